@@ -58,6 +58,12 @@ def _compiled(function: Kernel, **options: bool) -> Kernel:
     return cast(Kernel, numba.njit(**_OPTIONS | options)(function))
 
 
+@exact_inner
+def quotient(numerator: float, denominator: float) -> float:
+    """A factor for a loop. The compiler would move a plain division into the loop."""
+    return numerator / denominator
+
+
 def aligned_zeros(*shape: int) -> Array:
     """On a cache line, since a vector that straddles two costs double."""
     size = math.prod(shape)

@@ -14,14 +14,16 @@ from athem_spatial._cells.distribution_kernels import add_light, excess, net_flo
 from athem_spatial._cells.excitation import Pairs
 from athem_spatial._cells.fermi_kernels import (
     ENERGY,
-    FILLED,
+    LEVEL_ROWS,
     STATES,
+    STATES_E,
+    STATES_E2,
     heat_capacity,
     nudge,
     particle_energy,
     settle,
 )
-from athem_spatial._jit import inner, kernel
+from athem_spatial._jit import inner, kernel, quotient
 from athem_spatial._rosenbrock import stages, tableau
 from athem_spatial._units import K_B, Array
 
@@ -33,7 +35,7 @@ TILE = 16
 _DIED_OUT = 1e-15
 RATES, LINEARISE, LIGHT_ONLY, OBSERVE = range(4)
 # One more row of `levels`: `Lifetime.given_rate`.
-GIVEN_RATE = FILLED + 1
+GIVEN_RATE = LEVEL_ROWS
 # Rows that only an observation fills, below those of the exchange.
 MU_RLX, U_ATHERMAL, DENSITY, OVERSHOOT, OBSERVED_ROWS = range(
     rows.EXCHANGE_ROWS, rows.EXCHANGE_ROWS + 5
@@ -79,7 +81,7 @@ def evaluate(
         n = u = 0.0
         for i in range(count):
             n += state[row, i] * levels[STATES, i]
-            u += state[row, i] * levels[STATES, i] * levels[ENERGY, i]
+            u += state[row, i] * levels[STATES_E, i]
         u_el = tables.start_energy[cell] + inputs[rows.U_EL, cell]
         n_el = -n * tables.exchanges_particles
         T_el, mu, edge = settle(levels, neutral, u_el, n_el, tolerance, thermal)
@@ -92,15 +94,15 @@ def evaluate(
             near, T_rlx, mu_rlx = nudge(levels, thermal, T_el, mu, edge, u, n, reach, relaxed)
             if not near:
                 T_rlx, mu_rlx, _ = settle(levels, neutral, u_el + u, n_el + n, tolerance, relaxed)
-            curvature = tables.liquid_rate / (tables.fermi_energy + mu) ** 2
+            curvature = quotient(tables.liquid_rate, (tables.fermi_energy + mu) ** 2)
             floor = curvature * (np.pi * K_B * T_el) ** 2
-            phonon_rate = tables.phonon_constant / inputs[rows.PHOTON_ENERGY, cell]
+            phonon_rate = quotient(tables.phonon_constant, inputs[rows.PHOTON_ENERGY, cell])
             to_electrons = 0.0
             for i in range(count):
                 rate = curvature * (levels[ENERGY, i] - mu) ** 2 + floor + levels[GIVEN_RATE, i]
                 loss = rate * (state[row, i] - corrects * (thermal[i] - relaxed[i]))
                 change[i] = -loss - phonon_rate * state[row, i]
-                to_electrons += loss * levels[STATES, i] * levels[ENERGY, i]
+                to_electrons += loss * levels[STATES_E, i]
             exchange[rows.TO_EL, cell], exchange[rows.TO_PH, cell] = to_electrons, phonon_rate * u
             exchange[rows.T_RLX, cell] = T_rlx
             if task == LINEARISE:
@@ -132,37 +134,33 @@ def solve(
 ) -> None:
     tables = Tables(*packed)
     levels, frozen, edge = tables.levels, tables.frozen, tables.frozen_edge
-    count, pull, rates = right_side.shape[1], tables.scratch[THERMAL], tables.scratch[RELAXED]
+    count, pull = right_side.shape[1], tables.scratch[THERMAL]
     for row in range(len(right_side)):
         cell = first + row
         mu, curvature = frozen[MU, cell], frozen[CURVATURE, cell]
         floor, phonon_rate = frozen[FLOOR, cell], frozen[PHONON_RATE, cell]
-        n = u = m0 = m1 = m2 = 0.0
+        given = n = u = m0 = m1 = m2 = 0.0
         for i in range(count):
-            energy, states = levels[ENERGY, i], levels[STATES, i]
-            rate = curvature * (energy - mu) ** 2 + floor + levels[GIVEN_RATE, i]
-            damping = 1 / (shift + phonon_rate + rate)
-            value = right_side[row, i] * damping
-            increment[row, i], rates[i] = value, rate
-            pull[i] = edge[cell, i] * rate * damping
-            weight = (edge[cell, i] + pull[i]) * states
-            n += value * states
-            u += value * states * energy
-            m0 += weight
-            m1 += weight * energy
-            m2 += weight * energy * energy
-        scale = tables.corrects / (m0 * m2 - m1 * m1)
+            rate = curvature * (levels[ENERGY, i] - mu) ** 2 + floor + levels[GIVEN_RATE, i]
+            damping = quotient(1.0, shift + phonon_rate + rate)
+            increment[row, i] = value = right_side[row, i] * damping
+            pull[i] = pulled = edge[cell, i] * rate * damping
+            weight = edge[cell, i] + pulled
+            given += right_side[row, i] * levels[STATES_E, i]
+            n += value * levels[STATES, i]
+            u += value * levels[STATES_E, i]
+            m0 += weight * levels[STATES, i]
+            m1 += weight * levels[STATES_E, i]
+            m2 += weight * levels[STATES_E2, i]
+        scale = quotient(tables.corrects, m0 * m2 - m1 * m1)
         a, b = (m2 * n - m1 * u) * scale, (m0 * u - m1 * n) * scale
-        to_electrons = kept = particles = 0.0
+        kept = particles = 0.0
         for i in range(count):
-            energy, states = levels[ENERGY, i], levels[STATES, i]
-            line = a + b * energy
-            value = increment[row, i] - pull[i] * line
+            value = increment[row, i] - pull[i] * (a + b * levels[ENERGY, i])
             increment[row, i] = value
-            to_electrons += rates[i] * (value + edge[cell, i] * line) * states * energy
-            particles += value * states
-            kept += value * states * energy
-        exchange[rows.TO_EL, cell] += to_electrons
+            particles += value * levels[STATES, i]
+            kept += value * levels[STATES_E, i]
+        exchange[rows.TO_EL, cell] += given - (shift + phonon_rate) * kept
         exchange[rows.TO_PH, cell] += phonon_rate * kept
         exchange[rows.DENSITY_INCREMENT, cell] = -particles * tables.exchanges_particles
 

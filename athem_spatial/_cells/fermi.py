@@ -53,9 +53,10 @@ class FermiGas:
         self.grid, self.dos, self.atom_density = grid, dos, atom_density
         self.energy, self.coldest = grid.energy, coldest
         self.states = dos.averaged(grid.edges) * grid.widths * atom_density
-        self.levels = aligned_zeros(3, len(grid))
-        self.levels[:] = self.energy, self.states, self.energy < 0
         self._weights = np.array([self.states, self.states * self.energy])
+        self.levels = aligned_zeros(kernels.LEVEL_ROWS, len(grid))
+        self.levels[: kernels.STATES_E] = self.energy, self.states, self.energy < 0
+        self.levels[kernels.STATES_E :] = self._weights * self.energy
         # Past the trusted range too, so that a run that leaves it can say how hot it got.
         count = np.log(max(2 * dos.highest_temperature / coldest, 2)) / np.log(_TABLE_RATIO)
         self.neutral_table = self._neutral(coldest * _TABLE_RATIO ** np.arange(-150.0, count))

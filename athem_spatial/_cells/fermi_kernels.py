@@ -6,11 +6,12 @@ Energy and density count from the filled sea, so that a weak pulse does not drow
 
 import numpy as np
 
-from athem_spatial._jit import LANES, inner, kernel
+from athem_spatial._jit import LANES, inner, kernel, quotient
 from athem_spatial._units import K_B, Array
 
-# The rows of `levels`. FILLED is 1 below the Fermi level and 0 above.
-ENERGY, STATES, FILLED = range(3)
+# The rows of `levels`. FILLED is 1 below the Fermi level and 0 above. The last two are the states
+# times the energy and times its square.
+ENERGY, STATES, FILLED, STATES_E, STATES_E2, LEVEL_ROWS = range(6)
 # The rows of `neutral_table`, which has a column for each temperature and gives the first guess.
 ROOT_ENERGY, TEMPERATURE, POTENTIAL, ENERGY_PER_PARTICLE, POTENTIAL_PER_PARTICLE = range(5)
 # The rows that `settle_cells` fills.
@@ -65,20 +66,17 @@ def fill(
 
     First come its density and energy, and its edge.
     """
-    scale = 1 / (8 * K_B * temperature)
+    scale = quotient(1.0, 8 * K_B * temperature)
     low, high = _window(levels, mu, K_B * temperature)
     n = u = m0 = m1 = m2 = 0.0
     for i in range(np.uintp(low), np.uintp(high)):
-        energy, states = levels[ENERGY, i], levels[STATES, i]
-        value = occupation((energy - mu) * scale)
-        f[i] = value
-        excess = states * (value - levels[FILLED, i])
-        edge = states * value * (1 - value)
-        n += excess
-        u += excess * energy
-        m0 += edge
-        m1 += edge * energy
-        m2 += edge * energy * energy
+        f[i] = value = occupation((levels[ENERGY, i] - mu) * scale)
+        excess, edge = value - levels[FILLED, i], value - value * value
+        n += excess * levels[STATES, i]
+        u += excess * levels[STATES_E, i]
+        m0 += edge * levels[STATES, i]
+        m1 += edge * levels[STATES_E, i]
+        m2 += edge * levels[STATES_E2, i]
     return n, u, (m0, m1, m2), low, high
 
 
