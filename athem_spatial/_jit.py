@@ -11,8 +11,8 @@ from athem_spatial._kernel_cache import enable_cache
 from athem_spatial._units import Array
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
-# A vectorised loop takes up to this many values at once, and any rest slowly.
-LANES = 32
+# A vectorised loop takes this many values at once, and any rest slowly.
+LANES = 8
 _OPTIONS = {
     "nogil": True,
     "error_model": "numpy",
@@ -39,22 +39,17 @@ def allocating_kernel(function: Kernel) -> Kernel:
     return kernel(function, _nrt=True)
 
 
-def inner(function: Kernel) -> Kernel:
-    """For kernels alone to call, which halves the time to compile it."""
-    return _compiled(function, no_cpython_wrapper=True)
-
-
-def finite_inner(function: Kernel) -> Kernel:
-    """It may assume that all values are numbers, without which a maximum does not vectorise."""
-    return _compiled(function, no_cpython_wrapper=True, fastmath=True)
+def inner(function: Kernel, **options: Any) -> Kernel:
+    """For kernels alone to call, which makes it much quicker to compile."""
+    return _compiled(function, no_cpython_wrapper=True, **options)
 
 
 def exact_inner(function: Kernel) -> Kernel:
-    """Rounds as written."""
-    return _compiled(function, no_cpython_wrapper=True, fastmath=False)
+    """Computes in the order that is written."""
+    return inner(function, fastmath={"contract"})
 
 
-def _compiled(function: Kernel, **options: bool) -> Kernel:
+def _compiled(function: Kernel, **options: Any) -> Kernel:
     return cast(Kernel, numba.njit(**_OPTIONS | options)(function))
 
 

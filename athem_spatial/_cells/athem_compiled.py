@@ -6,14 +6,15 @@ import numpy as np
 
 from athem_spatial._cells import athem_kernels as kernels
 from athem_spatial._cells.athem import Athem
-from athem_spatial._cells.exchange import Exchange, Inputs, Observation
+from athem_spatial._cells.distribution_kernels import GROUP
+from athem_spatial._cells.exchange import EXCHANGE_ROWS, Exchange, Inputs, Observation
 from athem_spatial._cells.model import Metal
 from athem_spatial._jit import aligned_zeros
 from athem_spatial._rosenbrock import tableau
 from athem_spatial._rosenbrock.stages import Stage, Stages
 from athem_spatial._units import Array
 
-_RESULT = tableau.RESULT[1:]
+_NO_WEIGHTS, _NO_ROWS = np.empty(0), np.empty((0, 0))
 
 
 class CompiledAthem(Athem):
@@ -34,21 +35,25 @@ class CompiledAthem(Athem):
             self.gas.neutral_table.copy(),
             self.golden_rule.per_state,
             scratch=aligned_zeros(kernels.SCRATCH_ROWS, energies),
-            running=np.zeros(3 * energies),
+            flows=np.zeros((GROUP, 2 * energies + 2)),
+            values=aligned_zeros(GROUP, energies),
             frozen=np.zeros((kernels.FROZEN_ROWS, cells)),
             frozen_edge=aligned_zeros(cells, energies),
         )
         self._tables: Any = tuple(tables)
         self._pairs: Any = tuple(self.golden_rule.pairs)
-        self._values, self._changes = aligned_zeros(2, kernels.TILE, energies)
+        self._changes = aligned_zeros(GROUP, energies)
 
     def _evaluate(self, task: int, state: Array, inputs: Inputs, change: Array) -> Exchange:
-        exchange = Exchange.zeros(len(state))
-        if task == kernels.OBSERVE:
-            exchange.values = np.zeros((kernels.OBSERVED_ROWS, len(state)))
-        kernels.evaluate(
-            task, state, 0, inputs.values, self._tables, self._pairs, change, exchange.values
+        exchange = Exchange(
+            np.zeros(
+                (kernels.OBSERVED_ROWS if task == kernels.OBSERVE else EXCHANGE_ROWS, len(state))
+            )
         )
+        kernels.work(
+            task, state[None], 0, 0.0, False, inputs.values, self._tables, self._pairs,
+            _NO_WEIGHTS, change, _NO_ROWS, exchange.values,
+        )  # fmt: skip
         return exchange
 
     def rates(self, state: Array, inputs: Inputs, change: Array, linearise: bool) -> Exchange:
@@ -56,16 +61,18 @@ class CompiledAthem(Athem):
         return self._evaluate(task, state, inputs, change)
 
     def solve(self, shift: float, right_side: Array, increment: Array, exchange: Exchange) -> None:
-        kernels.solve(shift, right_side, 0, self._tables, increment, exchange.values)
+        kernels.work(
+            kernels.SOLVE, right_side[None], 0, 1 / (tableau.GAMMA * shift), False, _NO_ROWS,
+            self._tables, self._pairs, _NO_WEIGHTS, right_side, increment, exchange.values,
+        )  # fmt: skip
 
     def fused_stage(
         self, stages: Stages, stage: Stage, inputs: Inputs, error_weights: Array
     ) -> Exchange:
         exchange = Exchange.zeros(len(self.start_energy))
-        kernels.fused_stage(
-            stages.arrays, tableau.ADVANCE[stage.number], tableau.RECALL[stage.number], _RESULT,
-            stage.step, stage.after_step, inputs.values, self._tables, self._pairs, error_weights,
-            self._values, self._changes, exchange.values,
+        kernels.work(
+            kernels.WHOLE_STAGE, stages.arrays, *stage, inputs.values, self._tables, self._pairs,
+            error_weights, self._changes, stages.increment(stage.number), exchange.values,
         )  # fmt: skip
         return exchange
 
@@ -74,7 +81,7 @@ class CompiledAthem(Athem):
         return change, self._evaluate(kernels.LIGHT_ONLY, state, inputs, change)
 
     def observe(self, state: Array, inputs: Inputs) -> Observation:
-        seen = self._evaluate(kernels.OBSERVE, state, inputs, self._changes[:1])
+        seen = self._evaluate(kernels.OBSERVE, state, inputs, self._changes)
         return {
             "T_el": seen.T_el,
             "mu": seen.mu,

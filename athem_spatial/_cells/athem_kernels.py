@@ -1,7 +1,7 @@
 """AthEM's rates and implicit solve, compiled. `athem.py` says the same readably.
 
-The distributions may be a tile of the cells: `first` is then the tile's place in the arrays
-that hold a column or a row for every cell.
+The work is done a group of cells at a time, which stays in the processor's cache. `first` is the
+group's place in the arrays that hold a column or a row for every cell.
 """
 
 from typing import NamedTuple
@@ -10,7 +10,14 @@ import numpy as np
 
 from athem_spatial._cells import exchange as rows
 from athem_spatial._cells import fermi
-from athem_spatial._cells.distribution_kernels import add_light, excess, net_flow, overshoot
+from athem_spatial._cells.distribution_kernels import (
+    GROUP,
+    add_light,
+    excess,
+    is_lit,
+    overshoot,
+    sum_flows,
+)
 from athem_spatial._cells.excitation import Pairs
 from athem_spatial._cells.fermi_kernels import (
     ENERGY,
@@ -29,11 +36,9 @@ from athem_spatial._units import K_B, Array
 
 # Once f* has nearly died out, f_rlx follows from f_el in first order, to this much squared.
 _NEAR = 3e-5
-# This many cells stay in the processor's cache through a whole stage.
-TILE = 16
 # Of a cell's thermal energy. A smaller f* is lost in its rounding, and is set to zero in the dark.
 _DIED_OUT = 1e-15
-RATES, LINEARISE, LIGHT_ONLY, OBSERVE = range(4)
+RATES, LINEARISE, LIGHT_ONLY, OBSERVE, SOLVE, WHOLE_STAGE = range(6)
 # One more row of `levels`: `Lifetime.given_rate`.
 GIVEN_RATE = LEVEL_ROWS
 # Rows that only an observation fills, below those of the exchange.
@@ -43,7 +48,8 @@ MU_RLX, U_ATHERMAL, DENSITY, OVERSHOOT, OBSERVED_ROWS = range(
 # Rows of `Tables.frozen`: 1/tau_ee = CURVATURE (E - MU)^2 + FLOOR + the given rate, and 1/tau_ep.
 # EXCITED is 0 while the cell has had neither carriers nor light in this step.
 MU, CURVATURE, FLOOR, PHONON_RATE, EXCITED, FROZEN_ROWS = range(6)
-THERMAL, RELAXED, NET, SCRATCH_ROWS = range(4)
+# Rows of `Tables.scratch`: the first have f_el for each cell of a group.
+RELAXED, NET, SCRATCH_ROWS = range(GROUP, GROUP + 3)
 
 
 class Tables(NamedTuple):
@@ -59,25 +65,25 @@ class Tables(NamedTuple):
     neutral_table: Array
     per_state: Array
     scratch: Array
-    running: Array
+    flows: Array
+    values: Array  # a group's distributions at the stage
     # The Jacobian: each cell's rates, and f_rlx (1 - f_rlx).
     frozen: Array
     frozen_edge: Array
 
 
-@kernel
-def evaluate(
-    task: int, state: Array, first: int, inputs: Array, packed: Tables, pairs: Pairs,
-    changes: Array, exchange: Array,
+@inner
+def _evaluate(
+    task: int, state: Array, first: int, inputs: Array, tables: Tables, change: Array,
+    exchange: Array,
 ) -> None:  # fmt: skip
-    tables = Tables(*packed)
-    levels, neutral, scratch = tables.levels, tables.neutral_table, tables.scratch
-    thermal, relaxed, net = scratch[THERMAL], scratch[RELAXED], scratch[NET]
-    running, frozen, frozen_edge = tables.running, tables.frozen, tables.frozen_edge
+    """All but the light."""
+    levels, neutral, relaxed = tables.levels, tables.neutral_table, tables.scratch[RELAXED]
+    frozen, frozen_edge = tables.frozen, tables.frozen_edge
     tolerance = fermi.EXACT if task == OBSERVE else fermi.ENOUGH
     count, corrects = state.shape[1], tables.corrects
     for row in range(len(state)):
-        cell, change = first + row, changes[min(row, len(changes) - 1)]
+        cell, thermal = first + row, tables.scratch[row]
         n = u = 0.0
         for i in range(count):
             n += state[row, i] * levels[STATES, i]
@@ -101,7 +107,7 @@ def evaluate(
             for i in range(count):
                 rate = curvature * (levels[ENERGY, i] - mu) ** 2 + floor + levels[GIVEN_RATE, i]
                 loss = rate * (state[row, i] - corrects * (thermal[i] - relaxed[i]))
-                change[i] = -loss - phonon_rate * state[row, i]
+                change[row, i] = -loss - phonon_rate * state[row, i]
                 to_electrons += loss * levels[STATES_E, i]
             exchange[rows.TO_EL, cell], exchange[rows.TO_PH, cell] = to_electrons, phonon_rate * u
             exchange[rows.T_RLX, cell] = T_rlx
@@ -114,39 +120,47 @@ def evaluate(
                 exchange[MU_RLX, cell], exchange[U_ATHERMAL, cell] = mu_rlx, u
                 exchange[DENSITY, cell] = excess(thermal, levels) + n
                 exchange[OVERSHOOT, cell] = overshoot(thermal, state[row], levels)
-                continue
 
-        summed = False
-        for colour in range(len(inputs) - rows.LIGHT):
-            power = inputs[rows.LIGHT + colour, cell]
+
+@inner
+def _illuminate(
+    state: Array, first: int, inputs: Array, tables: Tables, pairs: Pairs, change: Array,
+    exchange: Array,
+) -> None:  # fmt: skip
+    f, levels, summed = tables.scratch, tables.levels, False
+    for colour in range(len(inputs) - rows.LIGHT):
+        if not is_lit(inputs, colour, first, len(state)):
+            continue
+        for row in range(0 if summed else len(state)):
+            for i in range(state.shape[1]):
+                f[row, i] += state[row, i]
+        summed = True
+        sum_flows(f, pairs, colour, tables.flows)
+        for row in range(len(state)):
+            power, flows = inputs[rows.LIGHT + colour, first + row], tables.flows[row]
             if power != 0:
-                for i in range(0 if summed else count):
-                    thermal[i] += state[row, i]
-                summed = True
-                net_flow(thermal, pairs, colour, running, net)
-                lifted = add_light(net, power, levels, tables.per_state, change)
-                exchange[rows.TO_PRIMARY, cell] += lifted
+                lifted = add_light(flows, power, levels, tables.per_state, f[NET], change[row])
+                exchange[rows.TO_PRIMARY, first + row] += lifted
 
 
-@kernel
-def solve(
-    shift: float, right_side: Array, first: int, packed: Tables, increment: Array, exchange: Array
+@inner
+def _solve(
+    shift: float, right_side: Array, first: int, tables: Tables, increment: Array, exchange: Array
 ) -> None:
-    tables = Tables(*packed)
     levels, frozen, edge = tables.levels, tables.frozen, tables.frozen_edge
-    count, pull = right_side.shape[1], tables.scratch[THERMAL]
+    count, pull = right_side.shape[1], tables.scratch[NET]
     for row in range(len(right_side)):
         cell = first + row
         mu, curvature = frozen[MU, cell], frozen[CURVATURE, cell]
         floor, phonon_rate = frozen[FLOOR, cell], frozen[PHONON_RATE, cell]
-        given = n = u = m0 = m1 = m2 = 0.0
+        lost = n = u = m0 = m1 = m2 = 0.0
         for i in range(count):
             rate = curvature * (levels[ENERGY, i] - mu) ** 2 + floor + levels[GIVEN_RATE, i]
             damping = quotient(1.0, shift + phonon_rate + rate)
             increment[row, i] = value = right_side[row, i] * damping
             pull[i] = pulled = edge[cell, i] * rate * damping
             weight = edge[cell, i] + pulled
-            given += right_side[row, i] * levels[STATES_E, i]
+            lost += rate * value * levels[STATES_E, i]
             n += value * levels[STATES, i]
             u += value * levels[STATES_E, i]
             m0 += weight * levels[STATES, i]
@@ -154,15 +168,15 @@ def solve(
             m2 += weight * levels[STATES_E2, i]
         scale = quotient(tables.corrects, m0 * m2 - m1 * m1)
         a, b = (m2 * n - m1 * u) * scale, (m0 * u - m1 * n) * scale
-        kept = particles = 0.0
+        pulled_n = pulled_u = 0.0
         for i in range(count):
-            value = increment[row, i] - pull[i] * (a + b * levels[ENERGY, i])
-            increment[row, i] = value
-            particles += value * levels[STATES, i]
-            kept += value * levels[STATES_E, i]
-        exchange[rows.TO_EL, cell] += given - (shift + phonon_rate) * kept
-        exchange[rows.TO_PH, cell] += phonon_rate * kept
-        exchange[rows.DENSITY_INCREMENT, cell] = -particles * tables.exchanges_particles
+            pulled = pull[i] * (a + b * levels[ENERGY, i])
+            increment[row, i] -= pulled
+            pulled_n += pulled * levels[STATES, i]
+            pulled_u += pulled * levels[STATES_E, i]
+        exchange[rows.TO_EL, cell] += lost + (shift + phonon_rate) * pulled_u
+        exchange[rows.TO_PH, cell] += phonon_rate * (u - pulled_u)
+        exchange[rows.DENSITY_INCREMENT, cell] = (pulled_n - n) * tables.exchanges_particles
 
 
 @inner
@@ -173,10 +187,10 @@ def _is_excited(
     excited, found = tables.frozen[EXCITED], False
     for row in range(len(state)):
         cell = first + row
-        is_lit = False
+        lit = False
         for colour in range(rows.LIGHT, len(inputs)):
-            is_lit |= inputs[colour, cell] != 0
-        if is_lit:
+            lit |= inputs[colour, cell] != 0
+        if lit:
             excited[cell] = 1.0
         elif stage == 0:
             size = 0.0
@@ -190,33 +204,45 @@ def _is_excited(
 
 
 @kernel
-def fused_stage(
-    arrays: Array, advance: Array, recall: Array, result: Array, step: float, after_step: bool,
-    inputs: Array, tables: Tables, pairs: Pairs, error_weights: Array, values: Array,
-    changes: Array, exchange: Array,
+def work(
+    task: int, arrays: Array, stage: int, step: float, after_step: bool, inputs: Array,
+    packed: Tables, pairs: Pairs, error_weights: Array, changes: Array, increments: Array,
+    exchange: Array,
 ) -> None:  # fmt: skip
-    """The solver's own stage step for step, a tile at a time, with one release of Python's lock."""
-    stage, count, energies = len(recall), inputs.shape[1], arrays.shape[2]
-    flat, shift = arrays.reshape(len(arrays), count * energies), 1 / (tableau.GAMMA * step)
-    for first in range(0, count, TILE):
-        size = min(TILE, count - first)
-        tile, start, length = slice(first, first + size), first * energies, size * energies
-        value, change, increment = arrays[0, tile], changes[:size], arrays[1 + stage, tile]
-        if after_step:
-            stages.add(flat, start, result, 1.0, value.reshape(length))
-        excited = _is_excited(stage, value, first, inputs, Tables(*tables), error_weights)
+    """The solver's own stage step for step, or the part of it that `task` names.
+
+    It is one kernel, since several would each compile the same parts. `arrays` begins with the
+    state. `changes` has a row for each cell, or those of one group if they are not wanted.
+    """
+    tables, (count, energies) = Tables(*packed), arrays.shape[1:]
+    flat, groups = arrays.reshape(len(arrays), count * energies), (count + GROUP - 1) // GROUP
+    for turn in range(groups):
+        # Every other stage goes backwards, and so begins with the cells still in the cache.
+        first = GROUP * (groups - 1 - turn if stage % 2 else turn)
+        size = min(GROUP, count - first)
+        group, start, length = slice(first, first + size), first * energies, size * energies
+        value, increment = arrays[0, group], increments[group]
+        change = changes[group] if len(changes) == count else changes[:size]
+        part, excited = task, False
+        if task == WHOLE_STAGE:
+            if after_step:
+                stages.add(flat, start, tableau.RESULT[1:], 1.0, value.reshape(length))
+            excited = _is_excited(stage, value, first, inputs, tables, error_weights)
+            part = LINEARISE if stage == 0 else RATES if excited else LIGHT_ONLY
         if stage and excited:
-            value = values[:size]
-            stages.combine(flat, start, advance, value.reshape(length))
-        task = LINEARISE if stage == 0 else RATES if excited else LIGHT_ONLY
-        evaluate(task, value, first, inputs, tables, pairs, change, exchange)
-        if not excited:
+            value, weights = tables.values[:size], tableau.ADVANCE_MATRIX[stage, : stage + 1]
+            stages.combine(flat, start, weights, value.reshape(length))
+        if part != SOLVE:
+            _evaluate(part, value, first, inputs, tables, change, exchange)
+            _illuminate(value, first, inputs, tables, pairs, change, exchange)
+        if stage and excited:
+            weights = tableau.RECALL_MATRIX[stage, :stage]
+            stages.add(flat, start, weights, 1 / step, change.reshape(length))
+        if excited or task == SOLVE:
+            _solve(1 / (tableau.GAMMA * step), change, first, tables, increment, exchange)
+        elif task == WHOLE_STAGE:
             for i in range(np.uintp(start), np.uintp(start + length)):
                 flat[1 + stage, i] = 0.0
-            continue
-        if stage:
-            stages.add(flat, start, recall, 1 / step, change.reshape(length))
-        solve(shift, change, first, tables, increment, exchange)
-        if stage == tableau.STAGES - 1:
-            errors, sizes = exchange[rows.ERROR, tile], exchange[rows.SIZE, tile]
+        if excited and stage == tableau.STAGES - 1:
+            errors, sizes = exchange[rows.ERROR, group], exchange[rows.SIZE, group]
             stages.measure(arrays, first, error_weights, errors, sizes)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from athem_spatial._cells import exchange as rows
-from athem_spatial._cells.distribution_kernels import add_light, net_flow
+from athem_spatial._cells.distribution_kernels import GROUP, add_light, is_lit, sum_flows
 from athem_spatial._cells.excitation import Pairs
 from athem_spatial._cells.fermi_kernels import ENERGY, STATES
 from athem_spatial._jit import allocating_kernel, inner, kernel
@@ -91,6 +91,21 @@ def products(spectra: Spectra, of_states: Spectra, out: Spectra) -> None:
             out[RESTING, cell, k] = aa * b.conjugate() + bb * a.conjugate()
 
 
+@inner
+def _sum_group(
+    fermi: Array, state: Array, inputs: Array, low: int, pairs: Pairs, totals: Array, flows: Array
+) -> None:
+    """The light's flows of each colour, in the group that these cells begin with."""
+    size = min(GROUP, len(state))
+    for row in range(size):
+        f, g = fermi[row, low:], state[row, low:]
+        for i in range(totals.shape[1]):
+            totals[row, i] = f[i] + g[i]
+    for colour in range(len(flows)):
+        if is_lit(inputs, colour, 0, size):
+            sum_flows(totals, pairs, colour, flows[colour])
+
+
 @allocating_kernel
 def evaluate(
     task: int, fermi: Array, state: Array, sums: Array, inputs: Array, coupling: Array,
@@ -99,9 +114,13 @@ def evaluate(
     """`exchange` comes with T_el in it."""
     low, spacing, strength, levels, per_state = packed
     count, states = per_state.size, levels[STATES]
-    flow, running = np.zeros(count + 1), np.empty(3 * count)
+    flow, running = np.zeros(count + 1), np.empty(count)
     total, net, edge = np.empty(count), np.empty(count), np.empty(count)
+    colours = len(inputs) - rows.LIGHT
+    totals, flows = np.zeros((GROUP, count)), np.zeros((colours, GROUP, 2 * count + 2))
     for cell in range(len(state)):
+        if cell % GROUP == 0 and task != PHONONS_ONLY:
+            _sum_group(fermi[cell:], state[cell:], inputs[:, cell:], low, pairs, totals, flows)
         f, g, jacobian = fermi[cell, low:], state[cell, low:], jacobians[cell]
         change = changes[min(cell, len(changes) - 1), low : low + count]
         if task != LIGHT_ONLY:
@@ -144,12 +163,13 @@ def evaluate(
                     jacobian[UP, i] = bond * (spread - 0.5 + f[i] + g[i])
 
         for i in range(count):
-            total[i], edge[i] = f[i] + g[i], f[i] * (1 - f[i])
-        for colour in range(len(inputs) - rows.LIGHT):
+            edge[i] = f[i] * (1 - f[i])
+        for colour in range(colours):
             power = inputs[rows.LIGHT + colour, cell]
             if power != 0:
-                net_flow(total, pairs, colour, running, net)
-                exchange[rows.TO_PRIMARY, cell] += add_light(net, power, levels, per_state, change)
+                own = flows[colour, cell % GROUP]
+                lifted = add_light(own, power, levels, per_state, net, change)
+                exchange[rows.TO_PRIMARY, cell] += lifted
                 exchange[rows.TO_EL, cell] += power
         n, u = _moments(change, levels)
         a, b = _line(edge, levels, n, u)

@@ -2,38 +2,58 @@
 
 import numpy as np
 
+from athem_spatial._cells.exchange import LIGHT
 from athem_spatial._cells.excitation import Pairs
 from athem_spatial._cells.fermi_kernels import ENERGY, FILLED, STATES
-from athem_spatial._jit import exact_inner, finite_inner, inner
+from athem_spatial._jit import exact_inner, inner, quotient
 from athem_spatial._units import Array
 
-
-@exact_inner
-def net_flow(f: Array, pairs: Pairs, colour: int, running: Array, net: Array) -> None:
-    """What enters each bin less what leaves it, as differences of one running sum."""
-    offsets, lower, upper, strength = pairs
-    left, entered = running[1 : f.size + 1], running[f.size + 2 :]
-    for i in range(f.size):
-        net[i] = 1 - f[i]
-    total = 0.0
-    for k in range(np.uintp(offsets[colour]), np.uintp(offsets[colour + 1])):
-        source, target = lower[k], upper[k]
-        total += strength[k] * f[source] * net[target]
-        left[source] = entered[target] = total  # The last transition of each bin stays.
-    running[0] = running[f.size + 1] = 0.0
-    left_before, entered_before = running, running[f.size + 1 :]
-    for i in range(f.size):
-        net[i] = (entered[i] - entered_before[i]) - (left[i] - left_before[i])
+# Transitions cannot be vectorised, but the processor overlaps those of this many cells.
+GROUP = 4
 
 
 @inner
-def add_light(net: Array, power: float, levels: Array, per_state: Array, change: Array) -> float:
-    """Add the flow at this power to `change`, and return the electrons lifted above E_F."""
+def is_lit(inputs: Array, colour: int, first: int, count: int) -> bool:
+    """Whether this colour reaches any of these cells."""
+    found = False
+    for cell in range(first, first + count):
+        found |= inputs[LIGHT + colour, cell] != 0
+    return found
+
+
+@exact_inner
+def sum_flows(f: Array, pairs: Pairs, colour: int, sums: Array) -> None:
+    """For a group of cells, the sum of all flows up to each of the edges in `Pairs.ends`."""
+    lower, upper, ends, strength = pairs
+    a = b = c = d = 0.0
+    for k in range(strength.shape[1]):
+        source, target, end = lower[colour, k], upper[colour, k], ends[colour, k]
+        a += strength[colour, k] * f[0, source] * (1 - f[0, target])
+        b += strength[colour, k] * f[1, source] * (1 - f[1, target])
+        c += strength[colour, k] * f[2, source] * (1 - f[2, target])
+        d += strength[colour, k] * f[3, source] * (1 - f[3, target])
+        sums[0, end], sums[1, end], sums[2, end], sums[3, end] = a, b, c, d
+
+
+@exact_inner
+def _net_flow(sums: Array, net: Array) -> None:
+    """What enters each bin less what leaves it."""
+    left, entered = sums, sums[net.size + 1 :]
+    for i in range(net.size):
+        net[i] = (entered[i + 1] - entered[i]) - (left[i + 1] - left[i])
+
+
+@inner
+def add_light(
+    sums: Array, power: float, levels: Array, per_state: Array, net: Array, change: Array
+) -> float:
+    """Add one cell's flow at this power to `change`, and return the electrons lifted above E_F."""
+    _net_flow(sums, net)
     gained = lifted = 0.0
     for i in range(net.size):
         gained += net[i] * levels[ENERGY, i]
         lifted += net[i] * (1 - levels[FILLED, i])
-    scale = power / gained
+    scale = quotient(power, gained)
     for i in range(net.size):
         change[i] += scale * net[i] * per_state[i]
     return scale * lifted
@@ -47,11 +67,13 @@ def excess(f: Array, levels: Array) -> float:
     return total
 
 
-@finite_inner
+@inner
 def overshoot(thermal: Array, athermal: Array, levels: Array) -> float:
-    largest = 0.0
+    largest = np.int64(0)
     for i in range(thermal.size):
         f = thermal[i] + athermal[i]
-        beyond = (abs(f - 0.5) - 0.5) * (levels[STATES, i] > 0)
-        largest = beyond if beyond > largest else largest
-    return largest
+        beyond = max(-f, f - 1) * (levels[STATES, i] > 0)
+        # The bits of positive numbers are in their order, and only a maximum of those vectorises.
+        bits = np.float64(beyond).view(np.int64)
+        largest = bits if bits > largest else largest
+    return np.int64(largest).view(np.float64)

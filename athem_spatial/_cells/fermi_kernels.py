@@ -51,7 +51,7 @@ def _count_below(table: Array, value: float) -> int:
 @inner
 def _window(levels: Array, mu: float, kT: float) -> tuple[int, int]:
     """The levels that differ from the filled sea, widened to whole vectors."""
-    low = _count_below(levels, min(mu - _EDGE * kT, 0.0)) // 8 * 8
+    low = _count_below(levels, min(mu - _EDGE * kT, 0.0)) // LANES * LANES
     high = _count_below(levels, max(mu + _EDGE * kT, 0.0))
     length = min((high - low + LANES - 1) // LANES * LANES, levels.shape[1])
     low = min(low, levels.shape[1] - length)
