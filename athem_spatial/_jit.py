@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.compiler import Compiler
 
 from athem_spatial._kernel_cache import enable_cache
 from athem_spatial._units import Array
@@ -26,6 +27,15 @@ _OPTIONS = {
 }
 
 
+class _Unoptimised(Compiler):  # type: ignore[misc]
+    """Numba would optimise a function by itself, and then again within each one that calls it."""
+
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = self.state.targetctx.codegen().create_library(function.__qualname__)
+        self.state.library._optimize_final_module = lambda: None
+        return super().compile_extra(function)
+
+
 def kernel(function: Kernel, **options: bool) -> Kernel:
     """Sums may be reordered, so that they vectorise. NaN keeps its meaning: it rejects a step."""
     compiled = _compiled(function, **options)
@@ -41,7 +51,7 @@ def allocating_kernel(function: Kernel) -> Kernel:
 
 def inner(function: Kernel, **options: Any) -> Kernel:
     """For kernels alone to call, which makes it much quicker to compile."""
-    return _compiled(function, no_cpython_wrapper=True, **options)
+    return _compiled(function, no_cpython_wrapper=True, pipeline_class=_Unoptimised, **options)
 
 
 def exact_inner(function: Kernel) -> Kernel:
