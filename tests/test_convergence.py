@@ -157,11 +157,21 @@ def test_chunks_change_nothing(model, small_chunks):
         assert_same(run(case, workers=workers), alone, 0)
 
 
-def test_output_times_and_the_end_change_nothing():
-    dense = run(film(output__every="1 fs"))
-    sparse = run(
-        film(output__times=["-13 fs", "7 fs", "250 fs"], time__end="2 ps", time__start="-100 fs")
-    )
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"output__distributions": False, "probe__wavelength": ["500 nm", "600 nm"]},
+        {"model__kind": "ttm", "solver__conduction": "fipy"},
+        {"model__ballistic": True},
+    ],
+    ids=["plain", "probed", "fipy", "ballistic"],
+)
+def test_output_times_and_the_end_change_nothing(changes):
+    """The dense run observes many times of a dark step at once."""
+    case, times = film(**changes), ["-13 fs", "7 fs", "170 fs", "250 fs"]
+    dense = run(changed(case, output__every="1 fs"))
+    sparse = run(changed(case, output__times=times, time__end="2 ps", time__start="-100 fs"))
     assert_same(sparse, dense.sel(time=sparse.time), 0)
 
 

@@ -151,10 +151,10 @@ def test_a_power_cut_costs_one_interval(tmp_path, monkeypatch, expected):
         unlink(path, **options)
 
     monkeypatch.setattr(os, "unlink", forget)
-    snapshot = driver.Driver._snapshot
+    snapshot = driver.Driver._snapshots
 
-    def saving(self, step, moment):
-        snapshot(self, step, moment)
+    def saving(self, step, times):
+        snapshot(self, step, times)
         if self.finished in (4, 6):
             self._save("running")
         if self.finished == 8:
@@ -162,7 +162,8 @@ def test_a_power_cut_costs_one_interval(tmp_path, monkeypatch, expected):
             raise SystemExit
 
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
-        patch.setattr(driver.Driver, "_snapshot", saving)
+        patch.setattr(driver.Driver, "_snapshots", saving)
+        patch.setattr(driver, "snapshots_at_once", lambda plan: 1)
         run_plan(make_plan(LONGER), Options(StoreDirectory(store)))
     for file in store.rglob("*"):
         if file.is_file() and file.stat().st_ino not in synced:

@@ -140,15 +140,15 @@ def test_resuming_and_extending_give_the_same_blur(tmp_path, monkeypatch, ballis
     case, store = changed(BLURRED, model__ballistic=ballistic), tmp_path / "a.zarr"
     expected = run(case)
     monkeypatch.setattr(probing, "_STEPS_PER_BLUR", 3)
-    snapshot = driver.Driver._snapshot
+    snapshot = driver.Driver._snapshots
 
-    def fails_once(self, step, moment):
-        if moment == 100:
-            monkeypatch.setattr(driver.Driver, "_snapshot", snapshot)
+    def fails_once(self, step, times):
+        if 100 in times:
+            monkeypatch.setattr(driver.Driver, "_snapshots", snapshot)
             raise RunError("stopped")
-        snapshot(self, step, moment)
+        snapshot(self, step, times)
 
-    monkeypatch.setattr(driver.Driver, "_snapshot", fails_once)
+    monkeypatch.setattr(driver.Driver, "_snapshots", fails_once)
     with pytest.raises(RunError, match="stopped"):
         run(changed(case, time__end="150 fs"), store)
     with pytest.warns(AthemWarning):

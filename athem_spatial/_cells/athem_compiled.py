@@ -7,7 +7,7 @@ import numpy as np
 from athem_spatial._cells import athem_kernels as kernels
 from athem_spatial._cells.athem import Athem
 from athem_spatial._cells.distribution_kernels import GROUP
-from athem_spatial._cells.exchange import EXCHANGE_ROWS, Exchange, Inputs, Observation
+from athem_spatial._cells.exchange import LIGHT, Exchange, Inputs, Observation
 from athem_spatial._cells.model import Metal
 from athem_spatial._jit import aligned_zeros
 from athem_spatial._rosenbrock import tableau
@@ -15,6 +15,8 @@ from athem_spatial._rosenbrock.stages import Stage, Stages
 from athem_spatial._units import Array
 
 _NO_WEIGHTS, _NO_ROWS = np.empty(0), np.empty((0, 0))
+_ADVANCE = [weights[None] for weights in tableau.ADVANCE]
+_AS_IT_IS = _ADVANCE[0]
 
 
 class CompiledAthem(Athem):
@@ -36,23 +38,18 @@ class CompiledAthem(Athem):
             self.golden_rule.per_state,
             scratch=aligned_zeros(kernels.SCRATCH_ROWS, energies),
             flows=np.zeros((GROUP, 2 * energies + 2)),
-            values=aligned_zeros(GROUP, energies),
             frozen=np.zeros((kernels.FROZEN_ROWS, cells)),
             frozen_edge=aligned_zeros(cells, energies),
         )
         self._tables: Any = tuple(tables)
         self._pairs: Any = tuple(self.golden_rule.pairs)
-        self._changes = aligned_zeros(GROUP, energies)
+        self._values, self._changes = aligned_zeros(2, GROUP, energies)
 
     def _evaluate(self, task: int, state: Array, inputs: Inputs, change: Array) -> Exchange:
-        exchange = Exchange(
-            np.zeros(
-                (kernels.OBSERVED_ROWS if task == kernels.OBSERVE else EXCHANGE_ROWS, len(state))
-            )
-        )
+        exchange = Exchange.zeros(len(state))
         kernels.work(
-            task, state[None], 0, 0.0, False, inputs.values, self._tables, self._pairs,
-            _NO_WEIGHTS, change, _NO_ROWS, exchange.values,
+            task, state[None], _AS_IT_IS, 0.0, False, inputs.values, self._tables, self._pairs,
+            _NO_WEIGHTS, _NO_ROWS, change, _NO_ROWS, exchange.values,
         )  # fmt: skip
         return exchange
 
@@ -62,17 +59,19 @@ class CompiledAthem(Athem):
 
     def solve(self, shift: float, right_side: Array, increment: Array, exchange: Exchange) -> None:
         kernels.work(
-            kernels.SOLVE, right_side[None], 0, 1 / (tableau.GAMMA * shift), False, _NO_ROWS,
-            self._tables, self._pairs, _NO_WEIGHTS, right_side, increment, exchange.values,
+            kernels.SOLVE, right_side[None], _AS_IT_IS, 1 / (tableau.GAMMA * shift), False,
+            _NO_ROWS, self._tables, self._pairs, _NO_WEIGHTS, _NO_ROWS, right_side, increment,
+            exchange.values,
         )  # fmt: skip
 
     def fused_stage(
         self, stages: Stages, stage: Stage, inputs: Inputs, error_weights: Array
     ) -> Exchange:
-        exchange = Exchange.zeros(len(self.start_energy))
+        exchange, (number, step, after_step) = Exchange.zeros(len(self.start_energy)), stage
         kernels.work(
-            kernels.WHOLE_STAGE, stages.arrays, *stage, inputs.values, self._tables, self._pairs,
-            error_weights, self._changes, stages.increment(stage.number), exchange.values,
+            kernels.WHOLE_STAGE, stages.arrays, _ADVANCE[number], step, after_step, inputs.values,
+            self._tables, self._pairs, error_weights, self._values, self._changes,
+            stages.increments[number], exchange.values,
         )  # fmt: skip
         return exchange
 
@@ -81,16 +80,24 @@ class CompiledAthem(Athem):
         return change, self._evaluate(kernels.LIGHT_ONLY, state, inputs, change)
 
     def observe(self, state: Array, inputs: Inputs) -> Observation:
-        seen = self._evaluate(kernels.OBSERVE, state, inputs, self._changes)
-        return {
-            "T_el": seen.T_el,
-            "mu": seen.mu,
-            "C_el": seen.C_el,
-            "T_rlx": seen.T_rlx,
-            "mu_rlx": seen.values[kernels.MU_RLX],
-            "u_athermal": seen.values[kernels.U_ATHERMAL],
-            "density_change": seen.values[kernels.DENSITY] / self.gas.atom_density,
-            "power_ee": seen.to_el,
-            "power_ep_athermal": seen.to_ph,
-            "f_overshoot": seen.values[kernels.OVERSHOOT],
-        }
+        return self._observed(state[None], _AS_IT_IS, _NO_ROWS, inputs, self._values)
+
+    def fused_observations(
+        self, stages: Stages, weights: Array, added: Array | None, inputs: Inputs,
+        states: Array | None,
+    ) -> Observation:  # fmt: skip
+        values = self._values if states is None else states.reshape(-1, states.shape[-1])
+        added = _NO_ROWS if added is None else added
+        return self._observed(stages.arrays, weights, added, inputs, values)
+
+    def _observed(
+        self, arrays: Array, weights: Array, added: Array, inputs: Inputs, values: Array
+    ) -> Observation:
+        seen = np.empty((kernels.OBSERVED_ROWS, *inputs.values.shape[1:]))
+        kernels.work(
+            kernels.OBSERVE, arrays, weights, 0.0, False, inputs.values[:LIGHT].reshape(LIGHT, -1),
+            self._tables, self._pairs, _NO_WEIGHTS, values, self._changes, added,
+            seen.reshape(len(seen), -1),
+        )  # fmt: skip
+        seen[kernels.DENSITY] /= self.gas.atom_density
+        return {name: seen[row] for name, row in kernels.OBSERVED.items()}

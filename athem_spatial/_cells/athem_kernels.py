@@ -1,7 +1,8 @@
 """AthEM's rates and implicit solve, compiled. `athem.py` says the same readably.
 
 The work is done a group of cells at a time, which stays in the processor's cache. `first` is the
-group's place in the arrays that hold a column or a row for every cell.
+group's place among the cells, and `column` that in the inputs and the exchange. The two differ
+when several times are observed, whose columns follow one another.
 """
 
 from typing import NamedTuple
@@ -45,6 +46,18 @@ GIVEN_RATE = LEVEL_ROWS
 MU_RLX, U_ATHERMAL, DENSITY, OVERSHOOT, OBSERVED_ROWS = range(
     rows.EXCHANGE_ROWS, rows.EXCHANGE_ROWS + 5
 )
+OBSERVED = {
+    "T_el": rows.T_EL,
+    "mu": rows.MU,
+    "C_el": rows.C_EL,
+    "T_rlx": rows.T_RLX,
+    "mu_rlx": MU_RLX,
+    "u_athermal": U_ATHERMAL,
+    "density_change": DENSITY,
+    "power_ee": rows.TO_EL,
+    "power_ep_athermal": rows.TO_PH,
+    "f_overshoot": OVERSHOOT,
+}
 # Rows of `Tables.frozen`: 1/tau_ee = CURVATURE (E - MU)^2 + FLOOR + the given rate, and 1/tau_ep.
 # EXCITED is 0 while the cell has had neither carriers nor light in this step.
 MU, CURVATURE, FLOOR, PHONON_RATE, EXCITED, FROZEN_ROWS = range(6)
@@ -66,7 +79,6 @@ class Tables(NamedTuple):
     per_state: Array
     scratch: Array
     flows: Array
-    values: Array  # a group's distributions at the stage
     # The Jacobian: each cell's rates, and f_rlx (1 - f_rlx).
     frozen: Array
     frozen_edge: Array
@@ -74,8 +86,8 @@ class Tables(NamedTuple):
 
 @inner
 def _evaluate(
-    task: int, state: Array, first: int, inputs: Array, tables: Tables, change: Array,
-    exchange: Array,
+    task: int, state: Array, first: int, column: int, inputs: Array, tables: Tables,
+    change: Array, exchange: Array,
 ) -> None:  # fmt: skip
     """All but the light."""
     levels, neutral, relaxed = tables.levels, tables.neutral_table, tables.scratch[RELAXED]
@@ -83,17 +95,17 @@ def _evaluate(
     tolerance = fermi.EXACT if task == OBSERVE else fermi.ENOUGH
     count, corrects = state.shape[1], tables.corrects
     for row in range(len(state)):
-        cell, thermal = first + row, tables.scratch[row]
+        cell, place, thermal = first + row, column + row, tables.scratch[row]
         n = u = 0.0
         for i in range(count):
             n += state[row, i] * levels[STATES, i]
             u += state[row, i] * levels[STATES_E, i]
-        u_el = tables.start_energy[cell] + inputs[rows.U_EL, cell]
+        u_el = tables.start_energy[cell] + inputs[rows.U_EL, place]
         n_el = -n * tables.exchanges_particles
         T_el, mu, edge = settle(levels, neutral, u_el, n_el, tolerance, thermal)
-        exchange[rows.T_EL, cell] = exchange[rows.T_RLX, cell] = T_el
-        exchange[rows.MU, cell], exchange[rows.C_EL, cell] = mu, heat_capacity(T_el, edge)
-        exchange[rows.PARTICLE_ENERGY, cell] = particle_energy(edge)
+        exchange[rows.T_EL, place] = exchange[rows.T_RLX, place] = T_el
+        exchange[rows.MU, place], exchange[rows.C_EL, place] = mu, heat_capacity(T_el, edge)
+        exchange[rows.PARTICLE_ENERGY, place] = particle_energy(edge)
 
         if task != LIGHT_ONLY:
             reach = min(_NEAR, 10 * tolerance)
@@ -102,24 +114,24 @@ def _evaluate(
                 T_rlx, mu_rlx, _ = settle(levels, neutral, u_el + u, n_el + n, tolerance, relaxed)
             curvature = quotient(tables.liquid_rate, (tables.fermi_energy + mu) ** 2)
             floor = curvature * (np.pi * K_B * T_el) ** 2
-            phonon_rate = quotient(tables.phonon_constant, inputs[rows.PHOTON_ENERGY, cell])
+            phonon_rate = quotient(tables.phonon_constant, inputs[rows.PHOTON_ENERGY, place])
             to_electrons = 0.0
             for i in range(count):
                 rate = curvature * (levels[ENERGY, i] - mu) ** 2 + floor + levels[GIVEN_RATE, i]
                 loss = rate * (state[row, i] - corrects * (thermal[i] - relaxed[i]))
                 change[row, i] = -loss - phonon_rate * state[row, i]
                 to_electrons += loss * levels[STATES_E, i]
-            exchange[rows.TO_EL, cell], exchange[rows.TO_PH, cell] = to_electrons, phonon_rate * u
-            exchange[rows.T_RLX, cell] = T_rlx
+            exchange[rows.TO_EL, place], exchange[rows.TO_PH, place] = to_electrons, phonon_rate * u
+            exchange[rows.T_RLX, place] = T_rlx
             if task == LINEARISE:
                 frozen[MU, cell], frozen[CURVATURE, cell] = mu, curvature
                 frozen[FLOOR, cell], frozen[PHONON_RATE, cell] = floor, phonon_rate
                 for i in range(count):
                     frozen_edge[cell, i] = relaxed[i] * (1 - relaxed[i])
             elif task == OBSERVE:
-                exchange[MU_RLX, cell], exchange[U_ATHERMAL, cell] = mu_rlx, u
-                exchange[DENSITY, cell] = excess(thermal, levels) + n
-                exchange[OVERSHOOT, cell] = overshoot(thermal, state[row], levels)
+                exchange[MU_RLX, place], exchange[U_ATHERMAL, place] = mu_rlx, u
+                exchange[DENSITY, place] = excess(thermal, levels) + n
+                exchange[OVERSHOOT, place] = overshoot(thermal, state[row], levels)
 
 
 @inner
@@ -205,44 +217,55 @@ def _is_excited(
 
 @kernel
 def work(
-    task: int, arrays: Array, stage: int, step: float, after_step: bool, inputs: Array,
-    packed: Tables, pairs: Pairs, error_weights: Array, changes: Array, increments: Array,
-    exchange: Array,
+    task: int, arrays: Array, weights: Array, step: float, after_step: bool, inputs: Array,
+    packed: Tables, pairs: Pairs, error_weights: Array, values: Array, changes: Array,
+    increments: Array, exchange: Array,
 ) -> None:  # fmt: skip
     """The solver's own stage step for step, or the part of it that `task` names.
 
-    It is one kernel, since several would each compile the same parts. `arrays` begins with the
-    state. `changes` has a row for each cell, or those of one group if they are not wanted.
+    It is one kernel, since several would each compile the same parts. Each row of `weights` makes
+    a distribution of the state and the increments in `arrays`. Where `values` and `changes` are
+    not wanted, they have the rows of one group only. A solve fills `increments`, and an
+    observation adds them if there are any.
     """
-    tables, (count, energies) = Tables(*packed), arrays.shape[1:]
+    tables, (count, energies), stage = Tables(*packed), arrays.shape[1:], weights.shape[1] - 1
     flat, groups = arrays.reshape(len(arrays), count * energies), (count + GROUP - 1) // GROUP
     for turn in range(groups):
         # Every other stage goes backwards, and so begins with the cells still in the cache.
         first = GROUP * (groups - 1 - turn if stage % 2 else turn)
         size = min(GROUP, count - first)
         group, start, length = slice(first, first + size), first * energies, size * energies
-        value, increment = arrays[0, group], increments[group]
-        change = changes[group] if len(changes) == count else changes[:size]
+        value, change = arrays[0, group], changes[_own_rows(changes, first, size)]
         part, excited = task, False
         if task == WHOLE_STAGE:
             if after_step:
                 stages.add(flat, start, tableau.RESULT[1:], 1.0, value.reshape(length))
             excited = _is_excited(stage, value, first, inputs, tables, error_weights)
             part = LINEARISE if stage == 0 else RATES if excited else LIGHT_ONLY
+        for time in range(0 if task == SOLVE else len(weights)):
+            column = time * count + first
+            if stage and part != LIGHT_ONLY:
+                value = values[_own_rows(values, column, size)]
+                stages.combine(flat, start, weights[time], value.reshape(length))
+            for row in range(size if task == OBSERVE and len(increments) else 0):
+                for i in range(energies):
+                    value[row, i] += increments[first + row, i]
+            _evaluate(part, value, first, column, inputs, tables, change, exchange)
+        _illuminate(value, first, inputs, tables, pairs, change, exchange)
         if stage and excited:
-            value, weights = tables.values[:size], tableau.ADVANCE_MATRIX[stage, : stage + 1]
-            stages.combine(flat, start, weights, value.reshape(length))
-        if part != SOLVE:
-            _evaluate(part, value, first, inputs, tables, change, exchange)
-            _illuminate(value, first, inputs, tables, pairs, change, exchange)
-        if stage and excited:
-            weights = tableau.RECALL_MATRIX[stage, :stage]
-            stages.add(flat, start, weights, 1 / step, change.reshape(length))
+            recall = tableau.RECALL_MATRIX[stage, :stage]
+            stages.add(flat, start, recall, 1 / step, change.reshape(length))
         if excited or task == SOLVE:
-            _solve(1 / (tableau.GAMMA * step), change, first, tables, increment, exchange)
+            _solve(1 / (tableau.GAMMA * step), change, first, tables, increments[group], exchange)
         elif task == WHOLE_STAGE:
             for i in range(np.uintp(start), np.uintp(start + length)):
                 flat[1 + stage, i] = 0.0
         if excited and stage == tableau.STAGES - 1:
             errors, sizes = exchange[rows.ERROR, group], exchange[rows.SIZE, group]
             stages.measure(arrays, first, error_weights, errors, sizes)
+
+
+@inner
+def _own_rows(array: Array, first: int, size: int) -> slice:
+    first = first if first + size <= len(array) else 0
+    return slice(first, first + size)

@@ -14,12 +14,12 @@ TO_EL, TO_PH, TO_SPIN, TO_DENSITY, TO_PRIMARY, HANDED_OVER = range(6)
 T_EL, MU, C_EL, PARTICLE_ENERGY, T_RLX = range(HANDED_OVER, HANDED_OVER + 5)
 DENSITY_INCREMENT, ERROR, SIZE, EXCHANGE_ROWS = range(T_RLX + 1, T_RLX + 5)
 
-# Results for each cell, by their names in the store.
+# Results by their names in the store, over the cells or over (time, cell).
 Observation = dict[str, Array]
 
 
 class Inputs(NamedRows):
-    """From the mesh to the cells."""
+    """From the mesh to the cells. For snapshots, each field is over (time, cell)."""
 
     __slots__ = ()
     u_el = Row(U_EL)  # the thermal electrons' energy, less that at the start
@@ -33,7 +33,10 @@ class Inputs(NamedRows):
         return cls(np.zeros((LIGHT + colours, cells)))
 
     def of(self, cells: slice) -> "Inputs":
-        return Inputs(np.ascontiguousarray(self.values[:, cells]))
+        return Inputs(np.ascontiguousarray(self.values[..., cells]))
+
+    def at(self, time: int) -> "Inputs":
+        return Inputs(np.ascontiguousarray(self.values[:, time]))
 
 
 class Exchange(NamedRows):
@@ -76,10 +79,10 @@ def joined_observations(parts: list[Observation]) -> Observation:
         return parts[0]
     if not parts:
         return {name: np.empty(0) for name in ("T_el", "T_rlx", "mu", "mu_rlx", "C_el")}
-    zeros = [np.zeros(len(part["T_el"])) for part in parts]
+    zeros = [np.zeros_like(part["T_el"]) for part in parts]
     return {
         name: np.concatenate(
-            [part.get(name, none) for part, none in zip(parts, zeros, strict=True)]
+            [part.get(name, none) for part, none in zip(parts, zeros, strict=True)], axis=-1
         )
         for name in {name for part in parts for name in part}
     }

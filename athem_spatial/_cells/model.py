@@ -102,3 +102,13 @@ class CellModel:
     ) -> Exchange | None:
         """A whole stage at once, if the model has a quicker way than `rates` and `solve`."""
         return None
+
+    def fused_observations(
+        self, stages: Stages, weights: Array, added: Array | None, inputs: Inputs,
+        states: Array | None,
+    ) -> Observation | None:  # fmt: skip
+        """`observe` for each row of the stages' `weights`, if the model has a quicker way.
+
+        If they are given, `added` joins each distribution, and `states` receives them all.
+        """
+        return None

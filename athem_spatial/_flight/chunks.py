@@ -89,7 +89,9 @@ class FlightChunk(Chunk):
         return self.streaming.sweep_up(behind)
 
     def finish(self, stage: Stage, entering: Array | None) -> Exchange:
-        gained = self.streaming.finish(entering, self._value, self.directed.increment(stage.number))
+        gained = self.streaming.finish(
+            entering, self._value, self.directed.increments[stage.number]
+        )
         for part, exchange in zip(self.parts, self._exchanges, strict=True):
             if part.model.has_distribution:
                 part.right_side += gained.reshape(self.shape)[part.rows]
@@ -98,19 +100,21 @@ class FlightChunk(Chunk):
                 exchange.to_el += self.streaming.power(
                     gained, _in_depth(part.rows, self.flight.rings)
                 )
-        crossing = self._crossed.increment(stage.number)
+        crossing = self._crossed.increments[stage.number]
         crossing[:] = self.streaming.net_flux(self.streaming.solved_flux[self._backs])
         self._crossed.add(stage.recall, crossing)
         crossing /= stage.shift
         return Exchange.joined(self._exchanges)
 
     def crossed(self, weights: Array) -> Array:
-        return self._crossed.combine(weights, np.empty_like(self._crossed.state))
+        state = self._crossed.state
+        return np.array([self._crossed.combine(own, np.empty_like(state)) for own in weights])
 
     def _observe_more(self, weights: Array, results: Observation) -> dict[str, Array]:
-        flux = self.streaming.net_flux(self.directed.combine(weights, self._buffer)[:, FLUX])
-        flux = flux.reshape(self.shape)
-        results["ballistic_heat_flux"] = (flux * self.flight.grid.energy).sum(axis=1)
+        directed = (self.directed.combine(own, self._buffer) for own in weights)
+        flux = np.array([self.streaming.net_flux(each[:, FLUX]) for each in directed])
+        flux = flux.reshape(-1, *self.shape)
+        results["ballistic_heat_flux"] = (flux * self.flight.grid.energy).sum(axis=-1)
         return {"carrier_flux": flux / self.flight.grid.widths}
 
 
@@ -133,17 +137,19 @@ class FlightGroup(ChunkGroup):
         calls = [(stage, flux) for flux in entering[:-1]]
         return Exchange.joined(executor.each(FlightChunk.finish, calls))
 
-    def observe(self, inputs: Inputs, snapshot: int | None, weights: Array) -> Observation:
-        results = super().observe(inputs, snapshot, weights)
-        flux = results["ballistic_heat_flux"].reshape(-1, self.flight.rings)
-        leaving = np.diff(flux, axis=0, prepend=0.0) / self.flight.widths[:, None]
-        return results | {"power_ballistic": -leaving.ravel()}
+    def observe(
+        self, inputs: Inputs, weights: Array, first: int | None, probed: bool
+    ) -> Observation:
+        results = super().observe(inputs, weights, first, probed)
+        flux = results["ballistic_heat_flux"].reshape(len(weights), -1, self.flight.rings)
+        leaving = np.diff(flux, axis=1, prepend=0.0) / self.flight.widths[:, None]
+        return results | {"power_ballistic": -leaving.reshape(len(weights), -1)}
 
     def observe_layers(self, weights: Array) -> Observation:
-        flight = self.flight
-        crossed = np.zeros((len(flight.states), flight.rings, len(flight.grid)))
-        of_metals = np.vstack(self.everywhere(FlightChunk.crossed, weights))
-        crossed[flight.layer[flight.ends_layer]] = of_metals.reshape(-1, *crossed.shape[1:])
+        flight, each = self.flight, (self.flight.rings, len(self.flight.grid))
+        crossed = np.zeros((len(weights), len(flight.states), *each))
+        of_metals = np.hstack(self.everywhere(FlightChunk.crossed, weights))
+        crossed[:, flight.layer[flight.ends_layer]] = of_metals.reshape(len(weights), -1, *each)
         return {"carrier_yield": crossed / flight.grid.widths}
 
 

@@ -34,6 +34,14 @@ class MeshState(NamedRows):
     def zeros(cls, cells: int) -> "MeshState":
         return cls(np.zeros(ROWS * cells + 2))
 
+    @classmethod
+    def at_times(cls, vectors: Array) -> "MeshState":
+        """Each field has a row for each of these vectors."""
+        state = cls.__new__(cls)
+        state.values = vectors[:, :-2].reshape(len(vectors), ROWS, -1).swapaxes(0, 1)
+        state.surface_heat = vectors[:, -2:].T
+        return state
+
 
 class Thermal(NamedTuple):
     """A row for each bath. Where a cell lacks one, that row holds a harmless copy of another."""

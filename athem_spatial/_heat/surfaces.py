@@ -51,10 +51,12 @@ class Surfaces:
     steady: Outside = field(default_factory=lambda: Outside(np.zeros((2, 2, 2))))
     courses: list[Course] = field(default_factory=list)
 
-    def at(self, time: float) -> Outside:
-        if not self.courses:
-            return self.steady
-        values = self.steady.values.copy()
+    def at_times(self, times: Array) -> Array:
+        """The values of an `Outside` for each."""
+        values = self.steady.values[None].repeat(len(times), axis=0)
         for course in self.courses:
-            values[course.place] = np.interp(time, course.times, course.values)
-        return Outside(values)
+            values[:, *course.place] = np.interp(times, course.times, course.values)
+        return values
+
+    def at(self, time: float) -> Outside:
+        return Outside(self.at_times(np.array([time]))[0]) if self.courses else self.steady

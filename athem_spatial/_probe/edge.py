@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from scipy.special import expit
 
 from athem_spatial._cells.fermi_kernels import occupation
-from athem_spatial._jit import kernel
+from athem_spatial._jit import kernel, quotient
 from athem_spatial._units import K_B, Array, ComplexArray, Indices
 
 HIGHEST_GAP = 10.0
@@ -96,23 +96,24 @@ class EdgeMatrix:
     def of(
         self, temperature: Array, mu: Array, athermal: Array | None, split: bool
     ) -> ComplexArray:
-        """K f over (part, cell, colour), with f counted from the filled sea.
+        """K f over (..., part, cell, colour), with f counted from the filled sea.
 
         The first part is for all electrons. With `split`, a second one is for the thermal ones.
         """
-        f = np.empty((1 + split, len(temperature), len(self.energy)))
-        _fermi_above_sea(self.energy, np.ascontiguousarray([temperature, mu], float), f[-1])
+        f = np.empty((1 + split, *temperature.shape, len(self.energy)))
+        states = np.array([temperature, mu], float).reshape(2, -1)
+        _fermi_above_sea(self.energy, states, f[-1].reshape(temperature.size, len(self.energy)))
         if split:
             f[0] = f[1]
         if athermal is not None and athermal.size:
-            f[0] += athermal.take(self.bins, axis=1)
-        return (f @ self.weights).view(complex)
+            f[0] += athermal.take(self.bins, axis=-1)
+        return (f @ self.weights).view(complex).swapaxes(0, -3)
 
 
 @kernel
 def _fermi_above_sea(energy: Array, states: Array, f: Array) -> None:
     for cell in range(len(f)):
-        scale, mu = 1 / (8 * K_B * states[0, cell]), states[1, cell]
+        scale, mu = quotient(1.0, 8 * K_B * states[0, cell]), states[1, cell]
         for i in range(np.uintp(len(energy))):
             f[cell, i] = occupation((energy[i] - mu) * scale) - (energy[i] < 0)
 

@@ -32,11 +32,8 @@ class Stage(NamedTuple):
 class Stages:
     def __init__(self, *shape: int) -> None:
         self.arrays = aligned_zeros(1 + tableau.STAGES, *shape)
-        self.state = self.arrays[0]
+        self.state, *self.increments = self.arrays
         self.flat = self.arrays.reshape(1 + tableau.STAGES, self.state.size)
-
-    def increment(self, stage: int) -> Array:
-        return np.asarray(self.arrays[1 + stage])
 
     def combine(self, weights: Array, out: Array) -> Array:
         """The state plus the weighted increments; the state itself if there are none."""
@@ -56,6 +53,26 @@ class Stages:
     def measure(self, weights: Array, error: Array, size: Array) -> None:
         """For each cell, the weighted sums of the step's |error| and |result|."""
         measure(self.arrays, 0, weights, error, size)
+
+
+def interpolated(vectors: Array, start: float, end: float, times: Array) -> tuple[Array, Array]:
+    """For each time within a step, the weights of its `vectors` and their weighted sum."""
+    weights, states = np.ones((len(times), len(vectors))), np.empty((len(times), vectors.shape[1]))
+    _interpolate(vectors, start, end, times, weights, states)
+    return weights, states
+
+
+@kernel
+def _interpolate(
+    vectors: Array, start: float, end: float, times: Array, weights: Array, states: Array
+) -> None:
+    """One time at a time, since BLAS would round differently for different counts of them."""
+    for row in range(times.size):
+        x = (times[row] - start) / (end - start)
+        for stage in range(tableau.STAGES):
+            c = tableau.INTERPOLATION[stage]
+            weights[row, 1 + stage] = x * (c[0] + x * (c[1] + x * c[2]))
+        combine(vectors, 0, weights[row], states[row])
 
 
 # Each is a single pass over memory, which makes it fast. A stage that is not computed yet may hold

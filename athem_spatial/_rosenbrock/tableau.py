@@ -46,15 +46,11 @@ ERROR = np.r_[0.0, (QUADRATURE - _EMBEDDED) @ _INVERSE]
 
 # The conditions for second order with any Jacobian, and for exact quadrature of a parabola.
 _DENSE = np.linalg.inv(np.array([np.ones(STAGES), NODES, NODES**2, LEADS]))[:, :3]
-_TO_WEIGHTS = np.column_stack([np.zeros(STAGES), _INVERSE])
+# From the powers 1 to 3 of a fraction of the step: the stages' shares of the integral up to there,
+# and the increments' weights in the state there. Being linear, these conserve.
+_PARTIAL_QUADRATURE = _DENSE / [1, 2, 3]
+INTERPOLATION = np.ascontiguousarray(_INVERSE.T @ _PARTIAL_QUADRATURE)
 
 
 def partial_quadrature(fraction: float) -> Array:
-    return _DENSE.dot((fraction, fraction**2 / 2, fraction**3 / 3))
-
-
-def interpolation(quadrature: Array) -> Array:
-    """The weights that give the state within a step. Being linear, they conserve."""
-    weights = quadrature.dot(_TO_WEIGHTS)
-    weights[0] = 1.0
-    return weights
+    return _PARTIAL_QUADRATURE.dot((fraction, fraction**2, fraction**3))

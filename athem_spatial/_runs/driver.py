@@ -15,6 +15,7 @@ from athem_spatial._errors import AthemError, AthemWarning, RunError
 from athem_spatial._results.attributes import run_attributes
 from athem_spatial._resuming import checkpoints
 from athem_spatial._runs import recording
+from athem_spatial._runs.partition import snapshots_at_once
 from athem_spatial._runs.probing import probing
 from athem_spatial._setup.plan import Plan
 from athem_spatial._solver.chunk_group import ChunkGroup
@@ -27,6 +28,7 @@ from athem_spatial._store.directory import Checksums, StoreDirectory, snapshots_
 from athem_spatial._store.failures import write_failure
 from athem_spatial._store.layout import Layout
 from athem_spatial._store.writers import open_writer
+from athem_spatial._units import Array
 from athem_spatial._workers.chunks import WorkerLost
 
 # Checkpoints are at least this many seconds apart, and take at most this share of the run.
@@ -52,7 +54,7 @@ class Driver:
             layout.profiles | layout.totals, kept, store.path if store else None
         )
         self.probe = probing(plan, layout, self.stepper, store.path if store else None)
-        self.finished = 0
+        self.finished, self._at_once = 0, snapshots_at_once(plan)
         self._unrecorded: Checksums = {}
         self._began = time.monotonic()
         self._next_save = self._began + CHECKPOINT_SECONDS
@@ -95,26 +97,28 @@ class Driver:
                 warnings.warn(slow, AthemWarning, stacklevel=1)
             self.probe.follow(step)
             while self.finished < len(times) and times[self.finished] <= step.latest:
-                self._snapshot(step, float(times[self.finished]))
+                due = times[self.finished :][: self._at_once if step.attempt.light.is_dark else 1]
+                self._snapshots(step, due[due <= step.latest])
                 self._pause()
             # The last step stays unclaimed: a longer run repeats it for its further times.
             if self.finished < len(times):
                 self.progress = self.stepper.accept(step)
                 self._pause()
 
-    def _snapshot(self, step: Step, moment: float) -> None:
-        found = observe(self.stepper.system, step, self.finished, moment)
-        self.monitor.watch_snapshot(moment, found)
-        self.probe.snapshot(self.finished, found)
-        if self.plan.case.output.depths or self.plan.rings:
+    def _snapshots(self, step: Step, times: Array) -> None:
+        found = observe(self.stepper.system, step, times, self.finished, self.probe.reads_carriers)
+        self.monitor.watch_snapshots(times, found)
+        self.probe.snapshots(self.finished, found)
+        plan = self.plan
+        if plan.case.output.depths or plan.rings:
             for name in self.profiles.keys() & found.keys():
-                kept = found[name].reshape(-1, self.plan.ring_count)[self.plan.kept_cells]
-                found[name] = kept if self.plan.rings else kept[:, 0]
+                found[name] = found[name].reshape(len(times), -1, plan.ring_count)[
+                    :, plan.kept_cells
+                ]
         if "carrier_yield" in found:
-            kept = found["carrier_yield"][..., self.plan.kept_energies]
-            found["carrier_yield"] = kept if self.plan.rings else kept[:, 0]
+            found["carrier_yield"] = found["carrier_yield"][..., plan.kept_energies]
         self.writer.add(self.finished, found)
-        self.finished += 1
+        self.finished += len(times)
 
     def _pause(self) -> None:
         if self.report:

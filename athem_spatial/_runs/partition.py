@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from athem_spatial._case.case import probe_energies
 from athem_spatial._cells.kinds import MODELS
 from athem_spatial._errors import InputError, printable
 from athem_spatial._results.variables import cells_per_chunk
@@ -24,6 +25,8 @@ _BYTES_PER_MESH_CELL = 2500
 _TRIFLING_BYTES = 20e6
 # With FiPy's expressions and the factors of its matrix.
 _BYTES_PER_FIPY_CELL = 9000
+_OBSERVED_BYTES, _MOST_AT_ONCE = 8_000_000, 32
+_BYTES_PER_OBSERVED_CELL, _BYTES_PER_PROBED_CELL = 400, 100
 
 
 class Assignment(NamedTuple):
@@ -79,6 +82,17 @@ def assign(
 def state_bytes(plan: Plan) -> int:
     directions = plan.case.solver.directions if plan.case.model.ballistic else 0
     return 8 * plan.ring_count * len(plan.metal_cells) * _values_per_cell(plan) * (1 + directions)
+
+
+def snapshots_at_once(plan: Plan) -> int:
+    """Observing a step's snapshots together saves time, as long as they take little memory."""
+    case, cells = plan.case, plan.ring_count * len(plan.widths)
+    size = _BYTES_PER_OBSERVED_CELL * cells
+    if case.output.distributions or case.probe or case.model.ballistic:
+        size += 8 * cells * len(plan.grid or ())
+    if case.probe:
+        size += _BYTES_PER_PROBED_CELL * cells * len(probe_energies(case))
+    return min(max(_OBSERVED_BYTES // size, 1), _MOST_AT_ONCE)
 
 
 def working_bytes(plan: Plan, layout: Layout) -> int:

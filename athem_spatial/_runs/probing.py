@@ -6,6 +6,7 @@ whatever the output times, and it is written a little later than the rest of its
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -30,10 +31,12 @@ _STEPS_PER_BLUR = 128
 class Probing:
     """What the driver asks of a probe. This is the answer of a run that has none."""
 
+    reads_carriers = False
+
     def follow(self, step: Step) -> None:
         """Called for each step, before its snapshots."""
 
-    def snapshot(self, number: int, found: Observation) -> None:
+    def snapshots(self, first: int, found: Observation) -> None:
         """Called right after the chunks were observed."""
 
     def finish(self, progress: Progress) -> None:
@@ -72,9 +75,10 @@ class _SharpProbe(Probing):
         assert plan.case.probe is not None
         self.ring_weights = plan.rings.weights(*probe_spot(plan.case.probe)) if plan.rings else None
         self.writer = open_writer(layout.signals, slice(0, 0), store)
+        self.reads_carriers = bool(self.sample.edges)
 
-    def snapshot(self, number: int, found: Observation) -> None:
-        self._write(number, self._signals(found))
+    def snapshots(self, first: int, found: Observation) -> None:
+        self._write(first, self._signals(found))
 
     def flush(self) -> Checksums:
         return self.writer.flush()
@@ -85,29 +89,31 @@ class _SharpProbe(Probing):
     def close(self) -> None:
         self.writer.close()
 
-    def _write(self, number: int, signals: Array) -> None:
-        self.writer.add(number, dict(zip(self.names, signals, strict=True)))
+    def _write(self, first: int, signals: Array) -> None:
+        self.writer.add(first, dict(zip(self.names, signals.swapaxes(0, 1), strict=True)))
 
     def _signals(self, found: Observation) -> Array:
-        """Over (name, colour), at the moment that the chunks have last observed."""
+        """Over (time, name, colour), at the times that the chunks have last observed."""
         sample, system, edges = self.sample, self.stepper.system, None
         if sample.edges:
             parts = system.chunks.everywhere(_of_the_edges, sample.edges, sample.split)
             edges = _joined([part for chunk in parts for part in chunk])
             if len(system.insulator):
-                of_metals, edges = (
-                    edges,
-                    np.zeros((len(edges), system.count, edges.shape[2]), complex),
-                )
-                edges[:, system.metal] = of_metals
+                of_metals, shape = edges, (*edges.shape[:2], system.count, edges.shape[-1])
+                edges = np.zeros(shape, complex)
+                edges[:, :, system.metal] = of_metals
         if (weights := self.ring_weights) is None:
             return sample.signals(found, edges)
         # Each ring is a stack of its own. All start alike, so their relative changes add up.
         lit, count = np.flatnonzero(weights), len(weights)
-        state = {name: found[name].reshape(-1, count).T[lit] for name in ("T_el", "T_rlx", "T_ph")}
-        if edges is not None:
-            edges = np.moveaxis(edges.reshape(len(edges), -1, count, edges.shape[-1]), 2, 0)[lit]
-        return np.tensordot(weights[lit], sample.signals(state, edges), 1)
+
+        def by_ring(values: Any, axis: int) -> Any:
+            shape = *values.shape[:axis], -1, count, *values.shape[axis + 1 :]
+            return np.moveaxis(values.reshape(shape), axis + 1, 0)[lit]
+
+        state = {name: by_ring(found[name], 1) for name in ("T_el", "T_rlx", "T_ph")}
+        signals = sample.signals(state, None if edges is None else by_ring(edges, 2))
+        return np.asarray(np.add.reduce(weights[lit, None, None, None] * signals))
 
 
 class _BlurredProbe(_SharpProbe):
@@ -129,8 +135,8 @@ class _BlurredProbe(_SharpProbe):
             self._blur_at = len(self.spans) + _STEPS_PER_BLUR
         self._sample(step)
 
-    def snapshot(self, number: int, found: Observation) -> None:
-        self.observed = number + 1
+    def snapshots(self, first: int, found: Observation) -> None:
+        self.observed = first + len(found["T_ph"])
 
     def finish(self, progress: Progress) -> None:
         """The probe sees past the end, so the solver goes on, and then returns to where it was."""
@@ -168,7 +174,10 @@ class _BlurredProbe(_SharpProbe):
             return
 
         def at(moment: float) -> Array:
-            return self._signals(observe(self.stepper.system, step, None, moment))
+            found = observe(
+                self.stepper.system, step, np.array([moment]), None, self.reads_carriers
+            )
+            return np.asarray(self._signals(found)[0])
 
         excitation = self.stepper.problem.excitation
         jumps = not self.samples or (excitation and excitation.time == start)
@@ -186,9 +195,9 @@ class _BlurredProbe(_SharpProbe):
         due = self.delays[self.written : self.observed]
         due = due[due < self._sampled_until - reach(self.fwhm)]
         if len(due):
-            for signals in blurred_at(due, np.array(self.spans), np.array(self.samples), self.fwhm):
-                self._write(self.written, signals)
-                self.written += 1
+            spans, samples = np.array(self.spans), np.array(self.samples)
+            self._write(self.written, blurred_at(due, spans, samples, self.fwhm))
+            self.written += len(due)
 
     def _forget(self, now: float) -> None:
         """A resumed run may ask for any delay from `now` on."""
@@ -202,12 +211,13 @@ def _of_the_edges(chunk: Chunk, edges: Mapping[str, EdgeMatrix], split: bool) ->
     colours, found = next(iter(edges.values())).weights.shape[1] // 2, []
     for part in chunk.parts:
         temperature, mu, athermal = part.observed
+        times, cells = temperature.shape
         if edge := edges.get(part.model.metal.medium.name):
             found.append(edge.of(temperature, mu, athermal, split))
         else:
-            found.append(np.zeros((1 + split, len(athermal), colours), complex))
+            found.append(np.zeros((times, 1 + split, cells, colours), complex))
     return found
 
 
 def _joined(parts: list[ComplexArray]) -> ComplexArray:
-    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-2)

@@ -1,5 +1,6 @@
 """The energy-resolved results, which each chunk writes where it computes them."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -29,24 +30,22 @@ class SpectrumShare:
 class SpectrumRecorder:
     def __init__(self, share: SpectrumShare) -> None:
         self.share, self.writer = share, open_writer(share.fields, share.cells, share.store)
-        energies = share.energies.stop - share.energies.start
-        # An insulator's cells stay NaN.
-        self._rows = {
-            name: np.full((share.cells.stop - share.cells.start, *share.rings, energies), np.nan)
-            for name in share.fields
-        }
 
-    def record(self, snapshot: int, fields: dict[str, Array]) -> None:
+    def record(self, first: int, fields: dict[str, Array]) -> None:
         share, values = self.share, {}
-        for name, rows in self._rows.items():
-            field = fields[name]
-            field = field.reshape(-1, *share.rings, field.shape[1]) if field.size else field
-            if len(field) == len(rows) == len(share.rows) and field.size:
-                values[name] = field[..., share.energies]
-            else:
-                rows[share.places] = field[share.rows, ..., share.energies] if field.size else 0.0
-                values[name] = rows
-        self.writer.add(snapshot, values)
+        kept, energies = share.cells.stop - share.cells.start, share.energies
+        for name in share.fields:
+            field, times = fields[name], len(fields[name])
+            if not field.size:  # no layer of this chunk has a distribution
+                field = np.zeros((*field.shape[:2], energies.stop))
+            depths = field.shape[1] // math.prod(share.rings)
+            field = field.reshape(times, depths, *share.rings, field.shape[-1])[..., energies]
+            if not depths == kept == len(share.rows):
+                # An insulator's cells stay NaN.
+                whole, field = field, np.full((times, kept, *field.shape[2:]), np.nan)
+                field[:, share.places] = whole[:, share.rows]
+            values[name] = field
+        self.writer.add(first, values)
 
 
 def flush(chunk: Chunk) -> Checksums:

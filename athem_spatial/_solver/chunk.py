@@ -16,7 +16,7 @@ from athem_spatial._units import Array
 class Recorder(Protocol):
     """Takes the energy-resolved results where they are computed."""
 
-    def record(self, snapshot: int, fields: dict[str, Array]) -> None: ...
+    def record(self, first: int, fields: dict[str, Array]) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -44,13 +44,13 @@ class Chunk:
             rows = slice(first, first + len(temperatures))
             self.parts.append(LayerPart(metal, temperatures, rows))
 
-    def stacked(self, distributions: list[Array]) -> Array:
+    def stacked(self, distributions: list[Array], *times: int) -> Array:
         """One from each part, with zeros for a part that has none."""
-        if len(distributions) == 1 and distributions[0].shape == self.shape:
+        if len(distributions) == 1 and distributions[0].shape[-2:] == self.shape:
             return distributions[0]
-        whole = np.zeros(self.shape)
+        whole = np.zeros(times + self.shape)
         for part, rows in zip(self.parts, distributions, strict=True):
-            whole[part.rows, : rows.shape[1]] = rows
+            whole[..., part.rows, : rows.shape[-1]] = rows
         return whole
 
     def export_state(self) -> Array:
@@ -88,14 +88,19 @@ class Chunk:
         parts = [part.absorb(shift, weights, inputs.of(part.rows)) for part in self.parts]
         return Exchange.joined(parts)
 
-    def observe(self, inputs: Inputs, snapshot: int | None, weights: Array) -> Observation:
-        """A moment that is no `snapshot` is not recorded."""
-        seen = [part.observe(weights, inputs.of(part.rows)) for part in self.parts]
-        results = joined_observations([results for _, results in seen])
+    def observe(
+        self, inputs: Inputs, weights: Array, first: int | None, probed: bool
+    ) -> Observation:
+        """The times are recorded as the snapshots from `first` on, unless that is None."""
+        keeps = probed or self.recorder is not None
+        results = joined_observations(
+            [part.observe(weights, inputs.of(part.rows), keeps) for part in self.parts]
+        )
         spectra = self._observe_more(weights, results)
-        if self.recorder and snapshot is not None:
-            spectra["f_athermal"] = self.stacked([state for state, _ in seen])
-            self.recorder.record(snapshot, spectra)
+        if self.recorder and first is not None:
+            athermal = [part.observed.athermal for part in self.parts]
+            spectra["f_athermal"] = self.stacked(athermal, len(weights))
+            self.recorder.record(first, spectra)
         return results
 
     def _observe_more(self, weights: Array, results: Observation) -> dict[str, Array]:

@@ -69,12 +69,14 @@ class ChunkGroup:
     def absorb(self, inputs: Inputs, shift: float, weights: Array) -> Exchange:
         return Exchange.joined(self.scatter(Chunk.absorb, inputs, shift, weights))
 
-    def observe(self, inputs: Inputs, snapshot: int | None, weights: Array) -> Observation:
-        """Results for each metal cell."""
-        return joined_observations(self.scatter(Chunk.observe, inputs, snapshot, weights))
+    def observe(
+        self, inputs: Inputs, weights: Array, first: int | None, probed: bool
+    ) -> Observation:
+        """Results for each time and metal cell."""
+        return joined_observations(self.scatter(Chunk.observe, inputs, weights, first, probed))
 
     def observe_layers(self, weights: Array) -> Observation:
-        """Results for each layer."""
+        """Results for each time and layer."""
         return {}
 
 

@@ -11,8 +11,6 @@ import numpy as np
 from athem_spatial._cells import exchange as cells
 from athem_spatial._cells.exchange import Exchange, Inputs
 from athem_spatial._heat import banded_conduction as banded
-from athem_spatial._heat.baths import HeatFlow
-from athem_spatial._heat.conduction import Fluxes
 from athem_spatial._heat.state import (
     BATHS,
     DENSITY,
@@ -22,7 +20,6 @@ from athem_spatial._heat.state import (
     MeshState,
     Thermal,
 )
-from athem_spatial._heat.surfaces import Outside
 from athem_spatial._jit import inner, kernel
 from athem_spatial._materials.heat_capacity import heat_cells
 from athem_spatial._materials.laws import Constant, evaluate_packed
@@ -31,7 +28,7 @@ from athem_spatial._rosenbrock import tableau
 from athem_spatial._rosenbrock.stages import Stage
 from athem_spatial._solver.chunk_group import ChunkGroup
 from athem_spatial._solver.problem import Problem
-from athem_spatial._solver.system import Drive, Jacobian, StepDrive, System
+from athem_spatial._solver.system import Drive, Flows, Jacobian, StepDrive, System
 from athem_spatial._units import Array, Indices
 
 # The columns of `_Sample.layers`: a layer's cells, and where each of its laws starts in the pool.
@@ -130,8 +127,7 @@ class CompiledSystem(System):
             work.weight,
             mesh.widths,
         )
-        self._fluxes = Fluxes(work.conductance[_NOW], work.flux, work.conducted)
-        self._coupling, self._unused_rates = work.laws[_NOW, _COUPLING], MeshState.zeros(count)
+        self._unwanted = np.empty((2, BATHS, 1, count))
 
     def stages(
         self, vectors: Array, step: float, drive: StepDrive, rounding: Array
@@ -150,23 +146,38 @@ class CompiledSystem(System):
 
     def prepare(self, state: MeshState, drive: Drive) -> tuple[Thermal, Inputs]:
         inputs = Inputs.zeros(self.metal_count, len(drive.light))
-        _prepare(
-            state.values, drive.light, drive.photon_energy, self._sample, self._work, inputs.values
-        )
+        _prepare_times(
+            state.vector[None], drive.light, drive.photon_energy, self._sample, self._work,
+            inputs.values, self._unwanted,
+        )  # fmt: skip
         return self._now, inputs
 
-    def flow(self, thermal: Thermal, outside: Outside) -> HeatFlow:
-        rates = self._unused_rates
-        _flow(outside.values, self._sample, self._work, rates.values, rates.surface_heat)
-        return HeatFlow(self._fluxes, self._coupling, None)
+    def prepare_times(self, vectors: Array, drive: Drive) -> tuple[Thermal, Inputs]:
+        inputs = np.zeros((cells.LIGHT + len(drive.light), len(vectors), self.metal_count))
+        thermal = np.empty((2, BATHS, len(vectors), self.count))
+        _prepare_times(
+            vectors, drive.light, drive.photon_energy, self._sample, self._work,
+            inputs.reshape(len(inputs), -1), thermal,
+        )  # fmt: skip
+        return Thermal(thermal[0], thermal[1]), Inputs(inputs)
+
+    def flows(self, thermal: Thermal, outsides: Array) -> Flows:
+        times, count = len(outsides), self.count
+        found = (
+            np.empty((2, times, count + 1)),
+            np.empty((2, times, count)),
+            np.empty((times, count)),
+        )
+        _flows(*thermal, outsides, self._sample, self._work, *found)
+        return Flows(*found, None)
 
 
-@kernel
+@inner
 def _prepare(
-    state: Array, light: Array, photon_energy: float, packed_sample: _Sample, packed_work: _Work,
-    inputs: Array,
+    vector: Array, light: Array, photon_energy: float, sample: _Sample, work: _Work, inputs: Array,
+    first_column: int,
 ) -> None:  # fmt: skip
-    sample, work = _Sample(*packed_sample), _Work(*packed_work)
+    state = vector[:-2].reshape(ROWS, sample.widths.size)
     temperature, capacity = work.temperature[_NOW], work.capacity[_NOW]
     for layer in sample.layers:
         own = slice(layer[_FIRST], layer[_STOP])
@@ -178,7 +189,7 @@ def _prepare(
         for cell in range(sample.widths.size):
             temperature[bath, cell] = temperature[PHONONS, cell]
             capacity[bath, cell] = capacity[PHONONS, cell]
-    for place, cell in enumerate(sample.metal):
+    for place, cell in enumerate(sample.metal, first_column):
         inputs[cells.U_EL, place] = state[ELECTRONS, cell]
         inputs[cells.T_PH, place] = temperature[PHONONS, cell]
         inputs[cells.PHOTON_ENERGY, place] = photon_energy
@@ -187,10 +198,24 @@ def _prepare(
 
 
 @kernel
-def _flow(
-    outside: Array, packed_sample: _Sample, packed_work: _Work, rates: Array, inflow: Array
-) -> None:
+def _prepare_times(
+    vectors: Array, light: Array, photon_energy: float, packed_sample: _Sample, packed_work: _Work,
+    inputs: Array, thermal: Array,
+) -> None:  # fmt: skip
     sample, work = _Sample(*packed_sample), _Work(*packed_work)
+    for time in range(len(vectors)):
+        _prepare(
+            vectors[time], light, photon_energy, sample, work, inputs, time * sample.metal.size
+        )
+        for bath in range(BATHS):
+            _copy(work.temperature[_NOW, bath], thermal[0, bath, time])
+            _copy(work.capacity[_NOW, bath], thermal[1, bath, time])
+
+
+@inner
+def _flow(outside: Array, sample: _Sample, work: _Work, vector: Array) -> None:
+    """Add du/dt and the surfaces' inflow to the vector of a `MeshState`."""
+    rates, inflow = vector[:-2].reshape(ROWS, sample.widths.size), vector[-2:]
     temperature, coupling = work.temperature[_NOW], work.laws[_NOW, _COUPLING]
     for layer in sample.layers:
         for law in range(_LAWS):
@@ -204,6 +229,29 @@ def _flow(
         sample.to_front, sample.to_back, work.conductance[_NOW], work.flux, work.conducted, rates,
         inflow,
     )  # fmt: skip
+
+
+@kernel
+def _flows(
+    temperature: Array, capacity: Array, outsides: Array, packed_sample: _Sample,
+    packed_work: _Work, flux: Array, conducted: Array, coupling: Array,
+) -> None:  # fmt: skip
+    sample, work = _Sample(*packed_sample), _Work(*packed_work)
+    for time in range(len(outsides)):
+        for bath in range(2):
+            _copy(temperature[bath, time], work.temperature[_NOW, bath])
+            _copy(capacity[bath, time], work.capacity[_NOW, bath])
+        _flow(outsides[time], sample, work, work.value)  # which nothing reads between steps
+        for bath in range(2):
+            _copy(work.flux[bath], flux[bath, time])
+            _copy(work.conducted[bath], conducted[bath, time])
+        _copy(work.laws[_NOW, _COUPLING], coupling[time])
+
+
+@inner
+def _copy(values: Array, out: Array) -> None:
+    for i in range(out.size):
+        out[i] = values[i]
 
 
 @inner
@@ -243,7 +291,7 @@ def _finish_stage(
     for cell in sample.insulator:
         for colour in range(lights.shape[1]):
             rates[PHONONS, cell] += lights[number, colour, cell]
-    _flow(outsides[number], packed_sample, packed_work, rates, inflow)
+    _flow(outsides[number], sample, work, increment)
 
     coupling, conductance = work.laws[_FROZEN, _COUPLING], work.conductance[_FROZEN]
     factored = work.inverse, coupling, conductance, work.weight, sample.widths
@@ -266,5 +314,4 @@ def _finish_stage(
 
     if number + 1 < tableau.STAGES:
         _weighted_sum(tableau.ADVANCE_MATRIX[number + 1], 1.0, vectors[: number + 2], work.value)
-        state, light = work.value[:-2].reshape(rates.shape), lights[number + 1]
-        _prepare(state, light, photon_energy, packed_sample, packed_work, inputs)
+        _prepare(work.value, lights[number + 1], photon_energy, sample, work, inputs, 0)

@@ -1,5 +1,7 @@
 """The cells of one layer within one chunk: their model, and its distributions through a step."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from athem_spatial._cells.exchange import Exchange, Inputs, Observation
@@ -15,6 +17,14 @@ _ERROR_ENERGY = 0.025
 _EXCITATION_SHARES = np.diff(np.linspace(0, 1, 101) ** 4)
 
 
+class Observed(NamedTuple):
+    """The distributions of the last snapshots, over (time, cell), for use at once."""
+
+    T_el: Array
+    mu: Array
+    athermal: Array
+
+
 class LayerPart:
     """`rows` is its place in the chunk."""
 
@@ -26,6 +36,7 @@ class LayerPart:
         self.stages = Stages(len(start_temperature), metal.energies)
         self._buffer, self.right_side = aligned_zeros(2, *self.stages.state.shape)
         self._absorbed: Array | None = None
+        self._states = self._buffer[None]
 
     def stage(self, stage: Stage, inputs: Inputs) -> Exchange:
         fused = self.model.fused_stage(self.stages, stage, inputs, self.error_weights)
@@ -42,7 +53,7 @@ class LayerPart:
 
     def end_stage(self, stage: Stage, exchange: Exchange) -> Exchange:
         """Solve for its increment."""
-        increment = self.stages.increment(stage.number)
+        increment = self.stages.increments[stage.number]
         self.model.solve(stage.shift, self.right_side, increment, exchange)
         return self._measured(stage, exchange)
 
@@ -50,7 +61,7 @@ class LayerPart:
         """Add to the stage just solved what the conducted power does to the distribution."""
         exchange = Exchange.zeros(len(power))
         if self.model.follows_conduction:
-            increment = self.stages.increment(stage.number)
+            increment = self.stages.increments[stage.number]
             change = self.model.conduction(self.value, power, increment)
             increment += self._solved(stage.shift, change, exchange)
         return self._measured(stage, exchange)
@@ -84,17 +95,29 @@ class LayerPart:
         return total
 
     def absorb(self, shift: float, weights: Array, inputs: Inputs) -> Exchange:
-        """Pass `inputs.light` through the last step's solve, into the next observation."""
+        """Pass `inputs.light` through the last step's solve, into the next snapshot."""
         change, exchange = self.model.excitation(self.stages.combine(weights, self._buffer), inputs)
         self._absorbed = self._solved(shift, change, exchange)
         return exchange
 
-    def observe(self, weights: Array, inputs: Inputs) -> tuple[Array, Observation]:
-        """The distribution and the results at a moment within the last step."""
-        state = self.stages.combine(weights, self._buffer)
-        if self._absorbed is not None:
-            state += self._absorbed
-            self._absorbed = None
-        results = self.model.observe(state, inputs)
-        self.observed = results["T_el"], results["mu"], state  # f, for a probe to read at once
-        return state, results
+    def observe(self, weights: Array, inputs: Inputs, keeps: bool) -> Observation:
+        """The results at times within the last step. `keeps` leaves f in `observed`."""
+        states = self._room_for(len(weights)) if keeps else None
+        absorbed, self._absorbed = self._absorbed, None
+        results = self.model.fused_observations(self.stages, weights, absorbed, inputs, states)
+        if results is None:
+            seen = []
+            for time, own in enumerate(weights):
+                state = self.stages.combine(own, self._states[time if keeps else 0])
+                if absorbed is not None:
+                    state += absorbed
+                seen.append(self.model.observe(state, inputs.at(time)))
+            results = {name: np.array([each[name] for each in seen]) for name in seen[0]}
+        if states is not None:
+            self.observed = Observed(results["T_el"], results["mu"], states)
+        return results
+
+    def _room_for(self, times: int) -> Array:
+        if len(self._states) < times:
+            self._states = aligned_zeros(times, *self._buffer.shape)
+        return self._states[:times]

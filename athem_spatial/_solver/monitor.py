@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from athem_spatial._cells.exchange import Observation
 from athem_spatial._errors import RunError
 from athem_spatial._heat.state import BATHS, ELECTRONS, MeshState
 from athem_spatial._jit import kernel
@@ -21,6 +22,7 @@ from athem_spatial._units import Array
 _TEMPERATURES = ("T_el", "T_ph", "T_spin", "T_rlx")
 _T_EL, _T_PH, _T_SPIN, _T_RLX = range(4)
 _WITH_RELAXED = np.array([*range(BATHS), ELECTRONS])
+_TOTALS = ("film_absorbed", "film_energy", "front_heat", "back_heat")
 _VALUE, _TIME, _CELL, _PEAK_COLUMNS = range(4)
 _LARGE_OVERSHOOT = 5e-3
 _LARGE_STEP_ERROR = 30
@@ -117,18 +119,23 @@ class Monitor:
         )
         return self.warnings["crawling"]
 
-    def watch_snapshot(self, time: float, results: dict[str, Any]) -> None:
-        self._watch(time, np.array([results.get(name, results["T_ph"]) for name in _TEMPERATURES]))
-        absorbed, held = results["film_absorbed"], results["film_energy"]
-        front, back = results["front_heat"], results["back_heat"]
-        self._watch_energy(time, held - absorbed - front - back, absorbed + abs(front) + abs(back))
+    def watch_snapshots(self, times: Array, results: Observation) -> None:
+        rows = np.concatenate([results.get(name, results["T_ph"]) for name in _TEMPERATURES], 1)
+        totals = (results[name].tolist() for name in _TOTALS)
+        for time, own, absorbed, held, front, back in zip(
+            times.tolist(), rows, *totals, strict=True
+        ):
+            self._watch(time, own.reshape(self._exists.shape))
+            supplied = absorbed + abs(front) + abs(back)
+            self._watch_energy(time, held - absorbed - front - back, supplied)
         if "density_change" in results:
             self._keep_largest("particle_error", _extreme(results["density_change"]))
-        if "f_overshoot" in results:
-            self._keep_largest("f_overshoot", _extreme(results["f_overshoot"]))
+        if (overshoot := results.get("f_overshoot")) is not None:
+            self._keep_largest("f_overshoot", _extreme(overshoot))
             if self._largest["f_overshoot"] > _LARGE_OVERSHOOT and "overshoot" not in self.warnings:
+                row = (overshoot.max(axis=1) > _LARGE_OVERSHOOT).argmax()
                 self.warnings["overshoot"] = (
-                    f"{self.place(time, int(results['f_overshoot'].argmax()))} the distribution "
+                    f"{self.place(times[row], int(overshoot[row].argmax()))} the distribution "
                     f"leaves [0, 1] by more than {_LARGE_OVERSHOOT}. The model allows that, and "
                     "clipping would break conservation, but it is strained at this fluence."
                 )

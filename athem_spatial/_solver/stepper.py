@@ -48,6 +48,7 @@ class StepLight(NamedTuple):
     before: Array  # delivered by the step's start
     after: Array
     shifted_by: float
+    is_dark: bool  # the whole step lies in a pause between pulses
 
 
 class Attempt(NamedTuple):
@@ -163,7 +164,8 @@ class Stepper:
         before, after = source.delivered(np.array([start, end]))
         missed = after - before - length * tableau.QUADRATURE.dot(intensities)
         intensities += missed / length
-        light = StepLight(intensities, before, after, max(map(abs, missed.tolist()), default=0.0))
+        shifted_by = max(map(abs, missed.tolist()), default=0.0)
+        light = StepLight(intensities, before, after, shifted_by, pause is not None)
         lit = light, source.in_cells(intensities[:, None])
         self._in_pauses = {} if pause is None else {pause: lit}
         return lit
@@ -173,8 +175,9 @@ class Stepper:
         if not surfaces.courses:
             return self._steady_outsides
         change = surfaces.at(end).values - surfaces.at(start).values
-        stages = zip(start + (end - start) * _INSIDE, tableau.LEADS, strict=True)
-        return np.array([surfaces.at(time).values + lead * change for time, lead in stages])
+        return surfaces.at_times(start + (end - start) * _INSIDE) + np.multiply.outer(
+            tableau.LEADS, change
+        )
 
 
 def _why(ratio: float, problem: Problem) -> str:

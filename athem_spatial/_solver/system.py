@@ -4,12 +4,11 @@ The Jacobian is block triangular. Each cell's distribution is solved first, and 
 its moments. The state is energies and densities, so conservation is linear and the method keeps it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from athem_spatial._cells.exchange import Exchange, Inputs
-from athem_spatial._heat.baths import HeatFlow
 from athem_spatial._heat.conduction import Implicit, Response
 from athem_spatial._heat.state import ELECTRONS, PHONONS, MeshState, Thermal
 from athem_spatial._heat.surfaces import Outside
@@ -51,6 +50,15 @@ class Jacobian(NamedTuple):
     cells: Exchange
 
 
+class Flows(NamedTuple):
+    """As in `HeatFlow`, with an axis for the times before the last."""
+
+    flux: Array
+    conducted: Array
+    coupling: Array
+    spin_couplings: Array | None
+
+
 class System:
     def __init__(self, problem: Problem, chunks: ChunkGroup) -> None:
         self.problem, self.chunks, self.baths = problem, chunks, problem.baths
@@ -71,9 +79,21 @@ class System:
             inputs.n_el = state.n_el[metal]
         return thermal, inputs
 
-    def flow(self, thermal: Thermal, outside: Outside) -> HeatFlow:
-        """At the temperatures last prepared."""
-        return self.baths.evaluate(thermal, outside, MeshState.zeros(self.count))
+    def prepare_times(self, vectors: Array, drive: Drive) -> tuple[Thermal, Inputs]:
+        """`prepare` for each state, with an axis for the times before the last."""
+        thermals, inputs = zip(*(self.prepare(MeshState(v), drive) for v in vectors), strict=True)
+        thermal = Thermal(*np.stack(thermals, axis=-2))
+        return thermal, Inputs(np.stack([each.values for each in inputs], axis=-2))
+
+    def flows(self, thermal: Thermal, outsides: Array) -> Flows:
+        """At each of the times that were prepared."""
+        found, unused = [], MeshState.zeros(self.count)
+        for time, outside in enumerate(outsides):
+            own = Thermal(*(np.ascontiguousarray(field[:, time]) for field in thermal))
+            fluxes, *couplings = self.baths.evaluate(own, Outside(outside), unused)
+            found.append((fluxes.flux, fluxes.conducted, *couplings))
+        stacks: Any = (f[0] if f[0] is None else np.stack(f, -2) for f in zip(*found, strict=True))
+        return Flows(*stacks)
 
     def rounding_of_start(self, stage: Stage, drive: Drive) -> Array:
         """By how much the cells miss their start temperature, so that the dark can stay still."""

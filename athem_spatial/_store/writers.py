@@ -25,11 +25,12 @@ class MemoryWriter:
         sizes = {"time": rows or item.shape[0], "z": self.cells.stop - self.cells.start}
         return tuple(sizes.get(dim, size) for dim, size in zip(item.dims, item.shape, strict=True))
 
-    def add(self, snapshot: int, values: dict[str, Any]) -> None:
-        """Before each field's factor. A field that `values` lacks is zero."""
+    def add(self, first: int, values: dict[str, Any]) -> None:
+        """The snapshots from `first` on, before each field's factor. A missing field is zero."""
         for name, array in self.arrays.items():
             if name in values:
-                array[snapshot, ...] = values[name]
+                rows = array[first : first + len(values[name])]
+                rows[...] = values[name].reshape(rows.shape)
 
     def converted(self, arrays: dict[str, Any]) -> dict[str, Any]:
         """Times their factors, in place."""
@@ -66,13 +67,16 @@ class ZarrWriter(MemoryWriter):
         self._writing: Future[Any] | None = None
         self._first = self._count = 0
 
-    def add(self, snapshot: int, values: dict[str, Any]) -> None:
+    def add(self, first: int, values: dict[str, Any]) -> None:
         if self._count == 0:
-            self._first = snapshot
-        super().add(self._count, values)
-        self._count += 1
-        if (snapshot + 1) % self.block == 0:
+            self._first = first
+        count, room = len(next(iter(values.values()))), self.block - first % self.block
+        super().add(self._count, {name: rows[:room] for name, rows in values.items()})
+        self._count += min(count, room)
+        if count >= room:
             self._hand_off()
+        if count > room:
+            self.add(first + room, {name: rows[room:] for name, rows in values.items()})
 
     def flush(self) -> Checksums:
         self._hand_off()
