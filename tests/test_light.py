@@ -1,5 +1,7 @@
 """Optics and pulses."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import tmm
@@ -11,6 +13,7 @@ from scipy.integrate import quad
 from athem_spatial import AthemWarning, InputError, run
 from athem_spatial._case.indices import refractive_index
 from athem_spatial._light import shapes
+from athem_spatial._light.source import Beam
 from athem_spatial._setup.plan import make_plan
 
 MEASURED = {"rows": [[-40, 0], [-10, 3], [0, 1], [1, 9], [2, 1], [30, 2]], "units": ["fs"]}
@@ -125,12 +128,18 @@ def test_absorbed_fluence_is_absorbed():
 
 @pytest.mark.parametrize("name", shapes.BY_NAME)
 def test_shapes_have_their_width_and_integral(name):
-    shape = shapes.BY_NAME[name](40.0)
-    peak, before, after = shape.intensity(np.array([0, 20 - 1e-9, 20 + 1e-9]))
+    beam = Beam(1.0, shapes.BY_NAME[name](40.0), np.zeros(1), np.zeros(1), 0, 0, 0, 0)
+    peak, before, after = map(beam.intensity, [0, 20 - 1e-9, 20 + 1e-9])
     assert (before + after) / 2 == pytest.approx(peak / 2)
-    area = quad(lambda t: shape.intensity(np.array([t]))[0], -35, 12, points=[-20])[0]
-    assert np.diff(shape.delivered(np.array([-35.0, 12.0]))) == pytest.approx(area)
-    np.testing.assert_allclose(shape.delivered(np.array([-1e14, 1e14])), [0, 1], atol=1e-12)
+    area = quad(beam.intensity, -35, 12, points=[-20])[0]
+    assert beam.delivered(12) - beam.delivered(-35) == pytest.approx(area)
+    np.testing.assert_allclose([beam.delivered(-1e14), beam.delivered(1e14)], [0, 1], atol=1e-12)
+
+    delays = [-900, 0, 15, 15, 50, 2000]  # over, under way, and still to come
+    train = replace(beam, delays=np.array(delays, float))
+    for quantity in (Beam.intensity, Beam.delivered):
+        singly = sum(quantity(beam, 10 - delay) for delay in delays)
+        assert quantity(train, 10) == pytest.approx(singly, rel=1e-14)
 
 
 @pytest.mark.filterwarnings("ignore:material.Pt")

@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
 from athem_spatial._units import Array
 
@@ -15,7 +15,7 @@ _PROMINENT = 0.05
 class Shape:
     """`core` is where steps must be short, and `start` where a run begins by default.
 
-    Before `begin` and after `end` it is a true zero, which lets the solver skip the light.
+    It is asked only between `begin` and `end`. Outside it is dark, and the solver skips the light.
     """
 
     fwhm: float
@@ -30,10 +30,10 @@ class Shape:
         """The time and the width of each, for the output to resolve."""
         return [(0.0, self.fwhm)]
 
-    def intensity(self, time: Array) -> Array:
+    def intensity(self, time: float) -> float:
         raise NotImplementedError
 
-    def delivered(self, time: Array) -> Array:
+    def delivered(self, time: float) -> float:
         """The share of the pulse that has arrived."""
         raise NotImplementedError
 
@@ -47,12 +47,11 @@ class Gaussian(Shape):
         self.core, self.start = (-2.5 * self.fwhm, 2 * self.fwhm), -4 * self.fwhm
         self.begin, self.end = -8.5 * self.sigma, 8.5 * self.sigma
 
-    def intensity(self, time: Array) -> Array:
-        x = time / self.sigma
-        return np.exp(-0.5 * x * x) * (abs(time) < self.end) / (self.sigma * math.sqrt(2 * math.pi))
+    def intensity(self, time: float) -> float:
+        return math.exp(-0.5 * (time / self.sigma) ** 2) / (self.sigma * math.sqrt(2 * math.pi))
 
-    def delivered(self, time: Array) -> Array:
-        return np.asarray(ndtr(time / self.sigma) * (time > self.begin))
+    def delivered(self, time: float) -> float:
+        return math.erfc(-time / (self.sigma * math.sqrt(2))) / 2
 
 
 @dataclass(unsafe_hash=True)
@@ -60,16 +59,15 @@ class SechSquared(Shape):
     fwhm: float
 
     def __post_init__(self) -> None:
-        self.width = self.fwhm / (2 * np.arccosh(np.sqrt(2)))
+        self.width = self.fwhm / (2 * math.acosh(math.sqrt(2)))
         self.core, self.start = (-5 * self.fwhm, 2 * self.fwhm), -8 * self.fwhm
         self.begin, self.end = -19 * self.width, 19 * self.width
 
-    def intensity(self, time: Array) -> Array:
-        x = np.abs(time) / self.width
-        return np.where(x < 19, 0.5 / self.width / np.cosh(np.minimum(x, 19)) ** 2, 0.0)
+    def intensity(self, time: float) -> float:
+        return 0.5 / self.width / math.cosh(time / self.width) ** 2
 
-    def delivered(self, time: Array) -> Array:
-        return (1 + np.tanh(time / self.width)) / 2 * (time > self.begin)
+    def delivered(self, time: float) -> float:
+        return (1 + math.tanh(time / self.width)) / 2
 
 
 @dataclass(unsafe_hash=True)
@@ -79,10 +77,11 @@ class Lorentzian(Shape):
     def __post_init__(self) -> None:
         self.core, self.start = (-5 * self.fwhm, 3 * self.fwhm), -200 * self.fwhm
 
-    def intensity(self, time: Array) -> Array:
+    # Its pulses never end, so those of a train are evaluated as one array.
+    def intensity(self, time: Any) -> Any:
         return 2 / (np.pi * self.fwhm) / (1 + (2 * time / self.fwhm) ** 2)
 
-    def delivered(self, time: Array) -> Array:
+    def delivered(self, time: Any) -> Any:
         return np.arctan2(self.fwhm / 2, -time) / np.pi
 
 
@@ -94,11 +93,11 @@ class Rectangular(Shape):
         self.core = self.jumps = (-self.fwhm / 2, self.fwhm / 2)
         self.start, (self.begin, self.end) = -self.fwhm, self.core
 
-    def intensity(self, time: Array) -> Array:
-        return (np.abs(time) <= self.fwhm / 2) / self.fwhm
+    def intensity(self, time: float) -> float:
+        return 1 / self.fwhm
 
-    def delivered(self, time: Array) -> Array:
-        return np.clip(time / self.fwhm + 0.5, 0.0, 1.0)
+    def delivered(self, time: float) -> float:
+        return time / self.fwhm + 0.5
 
 
 class Measured(Shape):
@@ -129,14 +128,13 @@ class Measured(Shape):
         widths = self.fwhm / 2.0 ** np.maximum(halvings, 0)
         return list(zip(times[rows].tolist(), widths.tolist(), strict=True))
 
-    def intensity(self, time: Array) -> Array:
-        return np.interp(time, self.times, self.intensities, left=0.0, right=0.0)
+    def intensity(self, time: float) -> float:
+        return float(np.interp(time, self.times, self.intensities))
 
-    def delivered(self, time: Array) -> Array:
-        time = np.clip(time, self.times[0], self.times[-1])
-        row = np.searchsorted(self.times, time, side="right") - 1
+    def delivered(self, time: float) -> float:
+        row = max(int(self.times.searchsorted(time, side="right")) - 1, 0)
         rest = (time - self.times[row]) * (self.intensities[row] + self.intensity(time)) / 2
-        return np.asarray(self.shares[row] + rest)
+        return float(self.shares[row] + rest)
 
 
 BY_NAME: dict[str, type[Gaussian | SechSquared | Lorentzian | Rectangular]] = {

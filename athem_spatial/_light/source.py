@@ -1,7 +1,11 @@
 """All the pulses of a run, as the power that each cell absorbs at each colour."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +35,29 @@ class Beam:
         amounts = ("deposit", "incident", "reflected", "transmitted", "absorbed")
         return replace(self, spot=None, **{name: share * getattr(self, name) for name in amounts})
 
+    def intensity(self, time: float) -> float:
+        """In pulses per fs."""
+        return self._under_way(self.shape.intensity, time)[0]
+
+    def delivered(self, time: float) -> float:
+        """The pulses that have arrived by this time."""
+        return sum(self._under_way(self.shape.delivered, time))
+
+    def _under_way(self, quantity: Callable[[Any], Any], time: float) -> tuple[float, int]:
+        """The sum over the pulses under way, and the count of those that are over."""
+        if self.shape.end == np.inf:
+            return float(quantity(time - self.delays).sum()), 0
+        # Seldom is there more than one, and for so few, plain numbers are far quicker than arrays.
+        delays, total = self._listed_delays, 0.0
+        over = bisect_left(delays, time - self.shape.end)
+        for delay in delays[over : bisect_right(delays, time - self.shape.begin, over)]:
+            total += quantity(time - delay)
+        return total, over
+
+    @cached_property
+    def _listed_delays(self) -> list[float]:
+        return list(self.delays.tolist())
+
 
 class Source:
     """`beams` are in the order of their first pulses."""
@@ -45,20 +72,23 @@ class Source:
         self.deposits = np.array([beam.deposit for beam in beams]).reshape(len(beams), cells)
         self._energies = np.array([beam.absorbed for beam in beams])
         self._photons = np.array([beam.photon_energy for beam in beams])
-        self._before_start = self._summed("delivered", np.array([start]))[0]
+        self._before_start = [beam.delivered(start) for beam in beams]
         # In the order of their beginnings, with the latest end among those so far.
         spans = sorted((d + b.shape.begin, d + b.shape.end) for b in beams for d in b.delays)
         self._begins = [float(begin) for begin, _ in spans]
         self._ends = np.maximum.accumulate([-np.inf, *(end for _, end in spans)]).tolist()
-        self._pause: tuple[int, Array] | None = None
 
         lit = [beam for beam in beams if beam.absorbed > 0]
-        pulses = [(b.shape.core, b.shape.fwhm, b.absorbed, d) for b in lit for d in b.delays]
-        table = np.array([(d + core[0], d + core[1], w, e) for core, w, e, d in pulses])
-        self._opens, self._closes, self._widths, self._pulse_energies = table.reshape(-1, 4).T
-        jumps = [beam.delays + jump for beam in lit for jump in beam.shape.jumps]
-        self._jumps = np.unique(np.concatenate([*jumps, [np.inf]]))
-        self._stops = np.unique(np.r_[self._jumps, self._opens]).tolist()
+        # For each beam, the longest step within a pulse's core, and where those open and close.
+        self._cores = [
+            (b.shape.fwhm / _STEPS_PER_FWHM, np.add.outer(b.shape.core, b.delays).tolist())
+            for b in lit
+        ]
+        opening = sorted((d + b.shape.core[0], b.absorbed) for b in lit for d in b.delays.tolist())
+        self._opens = [time for time, _ in opening]
+        self._begun = list(accumulate(energy for _, energy in opening))
+        jumps = (d + jump for b in lit for jump in b.shape.jumps for d in b.delays.tolist())
+        self._stops = sorted({*jumps, *self._opens, np.inf})
         self._first_photon = (lit or beams)[0].photon_energy if beams else 1.0
 
     def pause(self, start: float, end: float) -> int | None:
@@ -66,28 +96,14 @@ class Source:
         begun = bisect_right(self._begins, end)
         return begun if self._ends[begun] < start else None
 
-    def intensities(self, times: Array) -> Array:
-        """Pulses per fs, for each of these rising times and each beam."""
-        if self.pause(times.item(0), times.item(-1)) is not None:
-            return np.zeros((len(times), len(self.beams)))
-        return self._summed("intensity", times)
+    def intensities(self, times: list[float]) -> Array:
+        """Pulses per fs, for each time and beam."""
+        return np.array([[beam.intensity(time) for beam in self.beams] for time in times])
 
-    def delivered(self, times: Array) -> Array:
-        """Pulses that have arrived since the start, for each time and beam."""
-        pause = self.pause(times.item(0), times.item(-1))
-        if pause is None:
-            return self._summed("delivered", times) - self._before_start
-        if not (self._pause and self._pause[0] == pause):
-            arrived = [[np.searchsorted(b.delays + b.shape.end, times[0]) for b in self.beams]]
-            self._pause = pause, np.array(arrived) - self._before_start
-        return self._pause[1].repeat(len(times), axis=0)
-
-    def _summed(self, quantity: str, times: Array) -> Array:
-        values = np.empty((len(times), len(self.beams)))
-        for column, beam in enumerate(self.beams):
-            of_pulses = getattr(beam.shape, quantity)(np.subtract.outer(times, beam.delays))
-            np.add.reduce(of_pulses, axis=1, out=values[:, column])
-        return values
+    def delivered(self, time: float) -> Array:
+        """The pulses of each beam that have arrived since the start."""
+        pairs = zip(self.beams, self._before_start, strict=True)
+        return np.array([beam.delivered(time) - before for beam, before in pairs])
 
     def in_cells(self, amounts: Array) -> Array:
         """Amounts of each beam, as densities for each colour and cell."""
@@ -103,11 +119,9 @@ class Source:
 
     def step_end(self, time: float, step: float) -> float:
         """The end of a step that neither strides through a pulse nor jumps into one."""
-        if self.pause(time, time) is None:
-            inside = (self._opens <= time) & (time < self._closes)
-            step = min(
-                step, float(self._widths.min(where=inside, initial=np.inf)) / _STEPS_PER_FWHM
-            )
+        for longest, (opens, closes) in self._cores:
+            if bisect_right(opens, time) > bisect_right(closes, time):
+                step = min(step, longest)
         stop = self._stops[bisect_right(self._stops, time)]
         return stop if time + 1.05 * step >= stop else time + step
 
@@ -115,8 +129,9 @@ class Source:
         """How many times more the pulses under way will bring than has arrived by now."""
         if self.pause(time, time):  # after a pulse, and before the next
             return 1.0
-        begun = float(self._pulse_energies[self._opens <= time].sum())
-        if begun == 0 and len(self._opens):
-            begun = float(self._pulse_energies[self._opens.argmin()])
-        arrived = float((delivered + self._before_start) @ self._energies)
-        return max(1.0, 1 / (arrived / begun + 1e-30)) if begun > 0 else 1.0
+        if not self._begun:
+            return 1.0
+        begun = self._begun[max(bisect_right(self._opens, time) - 1, 0)]
+        amounts = zip(self.beams, delivered.tolist(), self._before_start, strict=True)
+        arrived = sum(beam.absorbed * (since + before) for beam, since, before in amounts)
+        return max(1.0, 1 / (float(arrived) / begun + 1e-30))

@@ -51,12 +51,12 @@ _kept_json = lru_cache(maxsize=8)(_plain_json)
 
 def light_budget(plan: Plan) -> dict[str, float]:
     """Of the light between the start and the last snapshot. J/m^2 in a film, J/m^3 in bulk."""
-    span = np.array([plan.case.time.start, plan.times[-1]], dtype=float)
+    start, end = float(plan.case.time.start or 0), float(plan.times[-1])
     budget = dict.fromkeys(("incident", "reflected", "transmitted", "absorbed"), 0.0)
     for beam in plan.beams:
-        pulses = np.diff(beam.shape.delivered(span[:, None] - beam.delays).sum(axis=1))[0]
+        pulses = beam.delivered(end) - beam.delivered(start)
         if (excited_at := excitation_time(plan.case)) is not None:
-            pulses = float(excited_at <= span[1])
+            pulses = float(excited_at <= end)
         for name in budget:
             budget[name] += getattr(beam, name) * pulses
     unit = J_PER_M2 if plan.is_film else J_PER_M3

@@ -72,7 +72,17 @@ def _interpolate(
         for stage in range(tableau.STAGES):
             c = tableau.INTERPOLATION[stage]
             weights[row, 1 + stage] = x * (c[0] + x * (c[1] + x * c[2]))
-        combine(vectors, 0, weights[row], states[row])
+        weighted_sum(weights[row], 1.0, vectors, states[row])
+
+
+@inner
+def weighted_sum(weights: Array, scale: float, vectors: Array, out: Array) -> None:
+    for i in range(out.size):
+        out[i] = 0.0
+    for row in range(len(vectors)):
+        weight = scale * weights[row]
+        for i in range(out.size):
+            out[i] += weight * vectors[row, i]
 
 
 # Each is a single pass over memory, which makes it fast. A stage that is not computed yet may hold

@@ -1,5 +1,7 @@
 """What can be told to be wrong or doubtful once the mesh and the light are known."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from athem_spatial._case.case import Case
@@ -71,12 +73,12 @@ def check_light(case: Case, beams: list[Beam], end: float, findings: Findings) -
             findings.warn(
                 "laser", "the film has no metal and absorbs none of this light. Check its optics."
             )
-        lost = beam.shape.delivered(start - beam.delays).max(initial=0.0)
+        lost = replace(beam, delays=beam.delays[:1]).delivered(start)
         if lost > 2e-3 and beam.absorbed > 0:
             findings.warn(
                 "time.start", f"{lost:.1%} of a pulse arrives before {start:g} fs and is left out."
             )
-        late = (1 - beam.shape.delivered(end - beam.delays)).sum()
+        late = len(beam.delays) - beam.delivered(end)
         if late > 2e-3 and beam.absorbed > 0:
             amount = f"{late:.1%} of a pulse" if late < 1.01 else f"the light of {late:.3g} pulses"
             findings.warn("time.end", f"{amount} arrives after {end:g} fs and is left out.")

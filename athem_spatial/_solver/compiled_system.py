@@ -25,7 +25,7 @@ from athem_spatial._materials.heat_capacity import heat_cells
 from athem_spatial._materials.laws import Constant, evaluate_packed
 from athem_spatial._materials.material import Medium
 from athem_spatial._rosenbrock import tableau
-from athem_spatial._rosenbrock.stages import Stage
+from athem_spatial._rosenbrock.stages import Stage, weighted_sum
 from athem_spatial._solver.chunk_group import ChunkGroup
 from athem_spatial._solver.problem import Problem
 from athem_spatial._solver.system import Drive, Flows, Jacobian, StepDrive, System
@@ -255,16 +255,6 @@ def _copy(values: Array, out: Array) -> None:
 
 
 @inner
-def _weighted_sum(weights: Array, scale: float, vectors: Array, out: Array) -> None:
-    for i in range(out.size):
-        out[i] = 0.0
-    for row in range(len(vectors)):
-        weight = scale * weights[row]
-        for i in range(out.size):
-            out[i] += weight * vectors[row, i]
-
-
-@inner
 def _freeze(pair: Array) -> None:
     for row in range(pair.shape[1]):
         for i in range(pair.shape[2]):
@@ -279,7 +269,7 @@ def _finish_stage(
     """From the cells' exchange to this stage's increment, and on to the next stage's inputs."""
     sample, work = _Sample(*packed_sample), _Work(*packed_work)
     increment, shift = vectors[number + 1], 1 / (tableau.GAMMA * step)
-    _weighted_sum(tableau.RECALL_MATRIX[number], 1 / step, vectors[1 : number + 1], increment)
+    weighted_sum(tableau.RECALL_MATRIX[number], 1 / step, vectors[1 : number + 1], increment)
     rates, inflow = increment[:-2].reshape(ROWS, sample.widths.size), increment[-2:]
     for place, cell in enumerate(sample.metal):
         work.temperature[_NOW, ELECTRONS, cell] = exchange[cells.T_EL, place] - rounding[place]
@@ -313,5 +303,5 @@ def _finish_stage(
         increment[i] *= tableau.GAMMA * step
 
     if number + 1 < tableau.STAGES:
-        _weighted_sum(tableau.ADVANCE_MATRIX[number + 1], 1.0, vectors[: number + 2], work.value)
+        weighted_sum(tableau.ADVANCE_MATRIX[number + 1], 1.0, vectors[: number + 2], work.value)
         _prepare(work.value, lights[number + 1], photon_energy, sample, work, inputs, 0)

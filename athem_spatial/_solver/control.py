@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from athem_spatial._cells.exchange import Exchange
-from athem_spatial._heat.state import BATHS, ELECTRONS, MeshState, Thermal
+from athem_spatial._cells.exchange import ERROR, SIZE, Exchange
+from athem_spatial._heat.state import BATHS, ELECTRONS, ROWS, Thermal
 from athem_spatial._jit import kernel
+from athem_spatial._rosenbrock import tableau
+from athem_spatial._rosenbrock.stages import weighted_sum
 from athem_spatial._units import Array, Indices
 
 # What can limit a step, after the heat baths.
@@ -35,20 +37,17 @@ class Verdict(NamedTuple):
 
 
 def judge(
-    state: MeshState, error: MeshState, thermal: Thermal, cells: Exchange, metal: Indices,
-    peaks: Array, anticipation: float, tolerance: float,
+    vectors: Array, thermal: Thermal, cells: Exchange, metal: Indices, anticipation: float,
+    tolerance: float, sums: Array, peaks: Array,
 ) -> Verdict:  # fmt: skip
-    """`peaks` holds the largest energy so far of each bath and distribution, and is updated.
+    """Fills `sums` with the result and the error of the step's `vectors`, and updates `peaks`.
 
-    While a pulse rises they are scaled by `anticipation`, or its faint leading edge would take as
-    many steps as the rest.
+    These are the largest energy so far of each bath and distribution. While a pulse rises they are
+    scaled by `anticipation`, or its faint leading edge would take as many steps as the rest.
     """
     return Verdict(
-        *_judge(
-            state.values, error.values, *thermal, cells.size, cells.error, metal, peaks,
-            anticipation, tolerance,
-        )
-    )  # fmt: skip
+        *_judge(vectors, *thermal, cells.values, metal, anticipation, tolerance, sums, peaks)
+    )
 
 
 def difficulty(step: float, ratio: float) -> float:
@@ -64,9 +63,13 @@ def next_step(step: float, now: float, before: float, may_grow: bool) -> float:
 
 @kernel
 def _judge(
-    state: Array, error: Array, temperature: Array, capacity: Array, sizes: Array,
-    cell_errors: Array, metal: Indices, peaks: Array, anticipation: float, tolerance: float,
+    vectors: Array, temperature: Array, capacity: Array, exchange: Array, metal: Indices,
+    anticipation: float, tolerance: float, sums: Array, peaks: Array,
 ) -> tuple[float, int, int]:  # fmt: skip
+    sizes, cell_errors, shape = exchange[SIZE], exchange[ERROR], (ROWS, peaks.shape[1])
+    weighted_sum(tableau.RESULT, 1.0, vectors, sums[0])
+    weighted_sum(tableau.ERROR, 1.0, vectors, sums[1])
+    state, error = sums[0, :-2].reshape(shape), sums[1, :-2].reshape(shape)
     of_electrons = of_all = 0.0
     for row in range(BATHS + 1):
         for place in range(metal.size if row == DISTRIBUTION else peaks.shape[1]):

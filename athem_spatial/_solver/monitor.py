@@ -89,8 +89,8 @@ class Monitor:
 
     def watch_step(self, step: Step, frozen: Jacobian) -> None:
         self._last = step, frozen
-        temperatures = frozen.thermal.temperature[_WITH_RELAXED]
-        temperatures[_T_RLX, self.problem.metal_cells] = frozen.cells.T_rlx
+        temperatures = frozen.thermal.temperature.take(_WITH_RELAXED, axis=0)
+        temperatures[_T_RLX][self.problem.metal_cells] = frozen.cells.T_rlx
         self._watch(step.start.time, temperatures)
         if self.problem.rings and (text := lateral.heat_at_rim(self.problem, step)):
             self.warnings.setdefault("rim", text)

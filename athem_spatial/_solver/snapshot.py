@@ -25,7 +25,7 @@ def observe(
     problem, metal, light = system.problem, system.metal, step.attempt.light
     source, start, end, time = problem.source, step.start.time, step.end.time, times.item(0)
     weights, vectors = interpolated(step.attempt.vectors, start, end, times)
-    delivered = light.before if light.is_dark else source.delivered(times)[0]
+    delivered = light.before if light.is_dark else source.delivered(time)
     photon_energy, outsides = source.photon_energy(delivered), problem.surfaces.at_times(times)
     dark = Drive(np.empty((0, system.count)), photon_energy, problem.surfaces.steady)
     # Interpolation misses a little of the pulse's exact integral. That passes through the step's
@@ -65,7 +65,7 @@ def observe(
         "u_ph": state.u_ph,
         "absorbed": absorbed,
         "primary_electrons": state.primary_electrons,
-        "power_laser": source.intensities(times).dot(source.deposits),
+        "power_laser": source.intensities(times.tolist()).dot(source.deposits),
         "power_ep_thermal": coupling * (temperature[ELECTRONS] - temperature[PHONONS]),
         "power_conduction_el": conducted[ELECTRONS],
         "power_conduction_ph": conducted[PHONONS],

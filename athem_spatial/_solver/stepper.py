@@ -18,7 +18,7 @@ from athem_spatial._units import Array
 
 _FIRST_STEP = 10.0
 # Stages sit this far inside the step, so that a pulse's jump at its end belongs to the next one.
-_INSIDE = np.clip(tableau.NODES, 1e-7, 1 - 1e-7)
+_INSIDE = np.clip(tableau.NODES, 1e-7, 1 - 1e-7).tolist()
 
 
 class StepFailure(Exception):
@@ -136,23 +136,16 @@ class Stepper:
         vectors[0] = start.state
         thermal, exchange = self.system.stages(vectors, end - start.time, drive, start.rounding)
 
-        state, error = MeshState(tableau.RESULT.dot(vectors)), MeshState(tableau.ERROR.dot(vectors))
-        peaks, tolerance = start.peaks.copy(), self.problem.tolerance
+        sums, peaks = np.empty((2, len(start.state))), start.peaks.copy()
+        metal, tolerance = self.problem.metal_cells, self.problem.tolerance
         anticipation = self.source.anticipation(start.time, light.after)
         verdict = control.judge(
-            state,
-            error,
-            thermal,
-            exchange,
-            self.problem.metal_cells,
-            peaks,
-            anticipation,
-            tolerance,
+            vectors, thermal, exchange, metal, anticipation, tolerance, sums, peaks
         )
         # A feature of a measured pulse may fall between the stages, but not escape its integral.
         if (unseen := light.shifted_by / (10 * tolerance)) > verdict.ratio:
             verdict = control.Verdict(unseen, verdict.cell, control.LIGHT)
-        return Attempt(vectors, light, state.vector, peaks, verdict)
+        return Attempt(vectors, light, sums[0], peaks, verdict)
 
     def _light(self, start: float, end: float) -> tuple[StepLight, Array]:
         """With the power of each stage, colour and cell."""
@@ -160,8 +153,8 @@ class Stepper:
         pause = source.pause(start, end)
         if pause in self._in_pauses:
             return self._in_pauses[pause]
-        intensities = source.intensities(start + length * _INSIDE)
-        before, after = source.delivered(np.array([start, end]))
+        intensities = source.intensities([start + length * node for node in _INSIDE])
+        before, after = source.delivered(start), source.delivered(end)
         missed = after - before - length * tableau.QUADRATURE.dot(intensities)
         intensities += missed / length
         shifted_by = max(map(abs, missed.tolist()), default=0.0)
@@ -175,7 +168,7 @@ class Stepper:
         if not surfaces.courses:
             return self._steady_outsides
         change = surfaces.at(end).values - surfaces.at(start).values
-        return surfaces.at_times(start + (end - start) * _INSIDE) + np.multiply.outer(
+        return surfaces.at_times(start + (end - start) * np.array(_INSIDE)) + np.multiply.outer(
             tableau.LEADS, change
         )
 
