@@ -1,6 +1,6 @@
 """Completing a material: built-in values, files read in, and what the model needs of it."""
 
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -95,13 +95,7 @@ def dos_of(material: Material) -> Dos | None:
     """The DOS of a completed material."""
     if material.dos is None or material.dos.rows is None:
         return None
-    return _shared_dos(material.dos.rows, material.d_band_shift)
-
-
-@lru_cache(maxsize=16)
-def _shared_dos(rows: Rows, d_band_shift: float | None) -> Dos:
-    dos = Dos(*np.ascontiguousarray(rows.values.T))
-    return shifted_d_band(dos, d_band_shift) if d_band_shift else dos
+    return tables.shared_dos(material.dos.rows, material.d_band_shift)
 
 
 def complete_material(case: Case, name: str, findings: Findings) -> Material:

@@ -14,7 +14,7 @@ from athem_spatial._case.case import Case
 from athem_spatial._case.forms import DebyeLaw, Table
 from athem_spatial._case.quantities import Measure
 from athem_spatial._errors import Findings, InputError
-from athem_spatial._materials.dos import Dos, free_electron_width
+from athem_spatial._materials.dos import free_electron_width
 from athem_spatial._units import JOULE, K_B
 
 # Near room temperature, with a margin of about ten on real materials. Zero switches a process off.
@@ -189,7 +189,7 @@ def _check_density(
                 f"about {density * ratio:.3g}. Check both"
                 + (". The cell of a slab includes its vacuum." if from_file else "."),
             )
-    dos = Dos(*keys["dos"].rows.values.T) if has_dos_file else None
+    dos = tables.shared_dos(keys["dos"].rows, None) if has_dos_file else None
     if dos is not None and not dos.is_cut_off and dos.valence > 0.5:
         width, free = -dos.band_bottom()[0], free_electron_width(dos.valence * density)
         if width > 1.7 * free:

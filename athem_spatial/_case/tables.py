@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from athem_spatial._case.quantities import convert_column, has_dimension, split_
 from athem_spatial._errors import Findings, InputError
 from athem_spatial._files.table import TextTable, ascending, bare_table, read_table
 from athem_spatial._files.text import naming
+from athem_spatial._materials.d_band import shifted_d_band
+from athem_spatial._materials.dos import Dos
 from athem_spatial._units import Array
 
 Warn = Callable[[str], None]
@@ -19,6 +22,12 @@ Warn = Callable[[str], None]
 def rows_of(table: Table) -> Array:
     assert table.rows is not None
     return table.rows.values
+
+
+@lru_cache(maxsize=16)  # for the many runs of a fit or a sweep
+def shared_dos(rows: Rows, d_band_shift: float | None) -> Dos:
+    dos = Dos(*np.ascontiguousarray(rows.values.T))
+    return shifted_d_band(dos, d_band_shift) if d_band_shift else dos
 
 
 def inline_property(

@@ -23,7 +23,6 @@ class CompiledAthem(Athem):
     def __init__(self, metal: Metal, start_temperature: Array) -> None:
         super().__init__(metal, start_temperature)
         cells, energies = len(start_temperature), len(self.energy)
-        # Copies, or threads would fight over the reference counts of the arrays that they share.
         levels = aligned_zeros(kernels.GIVEN_RATE + 1, energies)
         levels[:] = *self.gas.levels, self.lifetime.given_rate
         tables = kernels.Tables(
@@ -34,7 +33,7 @@ class CompiledAthem(Athem):
             float(self.corrects),
             self.start_energy,
             levels,
-            self.gas.neutral_table.copy(),
+            self.gas.neutral_table,
             self.golden_rule.per_state,
             scratch=aligned_zeros(kernels.SCRATCH_ROWS, energies),
             flows=np.zeros((GROUP, 2 * energies + 2)),

@@ -27,7 +27,10 @@ class CompiledBoltzmann(Boltzmann):
         low, high = np.searchsorted(self.energy, [-metal.reach, metal.reach]).tolist()
         grid, cells = EnergyGrid(self.gas.grid.edges[low : high + 1]), len(start_temperature)
         gas = FermiGas(grid, self.gas.dos, self.gas.atom_density, self.gas.coldest)
-        light, strength = GoldenRule(gas, metal.photon_energies), self.strength / self.spacing
+        light, strength = (
+            GoldenRule(gas, tuple(metal.photon_energies)),
+            self.strength / self.spacing,
+        )
         window = kernels.Window(low, self.spacing, strength, gas.levels, light.per_state)
         self._window: Any = tuple(window)
         self._pairs: Any = tuple(light.pairs)

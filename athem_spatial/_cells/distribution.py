@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from athem_spatial._cells.excitation import GoldenRule
+from athem_spatial._cells.excitation import shared_rule
 from athem_spatial._cells.lifetime import Lifetime
 from athem_spatial._cells.model import CellModel, Metal
 from athem_spatial._units import Array
@@ -17,7 +17,7 @@ class DistributionModel(CellModel):
         self.gas, self.energy = metal.gas, metal.gas.energy
         self.start_energy = self.gas.energy_at(start_temperature)
         self.lifetime = Lifetime.of(metal)
-        self.golden_rule = GoldenRule(self.gas, metal.photon_energies)
+        self.golden_rule = shared_rule(self.gas, tuple(metal.photon_energies))
 
     def above_fermi_level(self, f: Array) -> Array:
         return self.gas.moments(f * (self.energy > 0)).density

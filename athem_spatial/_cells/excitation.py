@@ -1,6 +1,6 @@
 """Golden-rule excitation, as transitions between pairs of bins."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +31,7 @@ class GoldenRule:
     one bin enters another, so particles are conserved whatever hw is.
     """
 
-    def __init__(self, gas: FermiGas, photon_energies: Array) -> None:
+    def __init__(self, gas: FermiGas, photon_energies: tuple[float, ...]) -> None:
         self.gas = gas
         self.per_state = np.divide(
             1, gas.states, np.zeros_like(gas.states), where=gas.states > 1e-200
@@ -79,3 +79,7 @@ class GoldenRule:
             shape = np.ascontiguousarray((self._moves[colour] @ flow.T).T) * self.per_state
             total += shape * (power[colour] / self.gas.moments(shape).energy)[:, None]
         return total
+
+
+# The runs of a fit or a sweep have the same gas and colours, and nothing changes a rule.
+shared_rule = lru_cache(maxsize=8)(GoldenRule)

@@ -1,5 +1,6 @@
 """The thermal electrons of one metal on the energy grid."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -95,6 +96,7 @@ class FermiGas:
         a, b = (s * n - q * u, p * u - r * n) / (p * s - q * r)
         return a[:, None], b[:, None]
 
+    @cached_property
     def coupling_shape(self) -> tuple[Array, Array]:
         """Temperatures, and the integral of (D/D(E_F))^2 (-df/dE) at each (Lin et al. 2008)."""
         relative = self.dos.states / self.dos.at(0.0)

@@ -70,7 +70,8 @@ def _as_text(raw: bytes, path: Path) -> str:
         text = "\0"
     if "\0" in text:
         raise InputError(f"{printable(path)} is not a text file. Save it as UTF-8 text.")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def _read_bytes(path: Path, max_bytes: int) -> bytes:

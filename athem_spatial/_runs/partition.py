@@ -22,7 +22,7 @@ from athem_spatial._workers.resources import own_memory, size_text, usable_cores
 LEAST_VALUES_PER_THREAD = 150_000
 _BYTES_PER_MESH_CELL = 2500
 # Far less than the libraries take. Asking how much is free would slow such a run by a tenth.
-_TRIFLING_BYTES = 20e6
+_TRIFLING_BYTES = 50e6
 # With FiPy's expressions and the factors of its matrix.
 _BYTES_PER_FIPY_CELL = 9000
 _OBSERVED_BYTES, _MOST_AT_ONCE = 8_000_000, 32

@@ -110,7 +110,7 @@ def _law(
             speed = float(material.fermi_velocity or 0) * M_PER_S
             return laws.Drude(speed, form.a * PER_S, form.b * PER_S)
         case forms.DosLaw() if gas:
-            temperatures, shape = gas.coupling_shape()
+            temperatures, shape = gas.coupling_shape
             return laws.Curve(temperatures, form.value * scale * shape, "T_el")
         case forms.Table() if rows_of(form).shape[1] == 3:
             spans = _span(key, form, "T_el"), _span(key, form, "T_ph", 1)

@@ -1,5 +1,6 @@
 """The arrays of a result, as a store sees them: names, shapes, units and chunks."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -25,7 +26,7 @@ class Field:
 
     @property
     def nbytes(self) -> int:
-        return int(np.prod(self.shape, dtype=float)) * np.dtype(self.dtype).itemsize
+        return math.prod(map(int, self.shape)) * np.dtype(self.dtype).itemsize
 
 
 @dataclass
