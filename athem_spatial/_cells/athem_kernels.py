@@ -14,10 +14,9 @@ from athem_spatial._cells import fermi
 from athem_spatial._cells.distribution_kernels import (
     GROUP,
     add_light,
-    excess,
     is_lit,
-    overshoot,
     sum_flows,
+    survey,
 )
 from athem_spatial._cells.excitation import Pairs
 from athem_spatial._cells.fermi_kernels import (
@@ -26,12 +25,14 @@ from athem_spatial._cells.fermi_kernels import (
     STATES,
     STATES_E,
     STATES_E2,
+    guess,
     heat_capacity,
-    nudge,
+    newton,
     particle_energy,
-    settle,
+    search,
+    stepped,
 )
-from athem_spatial._jit import inner, kernel, quotient
+from athem_spatial._jit import exact_inner, inner, kernel, quotient
 from athem_spatial._rosenbrock import stages, tableau
 from athem_spatial._units import K_B, Array
 
@@ -39,7 +40,7 @@ from athem_spatial._units import K_B, Array
 _NEAR = 3e-5
 # Of a cell's thermal energy. A smaller f* is lost in its rounding, and is set to zero in the dark.
 _DIED_OUT = 1e-15
-RATES, LINEARISE, LIGHT_ONLY, OBSERVE, SOLVE, WHOLE_STAGE = range(6)
+RATES, LINEARISE, LIGHT_ONLY, RESTING, OBSERVE, SOLVE, WHOLE_STAGE = range(7)
 # One more row of `levels`: `Lifetime.given_rate`.
 GIVEN_RATE = LEVEL_ROWS
 # Rows that only an observation fills, below those of the exchange.
@@ -61,8 +62,8 @@ OBSERVED = {
 # Rows of `Tables.frozen`: 1/tau_ee = CURVATURE (E - MU)^2 + FLOOR + the given rate, and 1/tau_ep.
 # EXCITED is 0 while the cell has had neither carriers nor light in this step.
 MU, CURVATURE, FLOOR, PHONON_RATE, EXCITED, FROZEN_ROWS = range(6)
-# Rows of `Tables.scratch`: the first have f_el for each cell of a group.
-RELAXED, NET, SCRATCH_ROWS = range(GROUP, GROUP + 3)
+# Rows of `Tables.scratch`: the first have the whole f of each cell of a group.
+THERMAL, RELAXED, NET, SCRATCH_ROWS = range(GROUP, GROUP + 4)
 
 
 class Tables(NamedTuple):
@@ -76,12 +77,30 @@ class Tables(NamedTuple):
     start_energy: Array
     levels: Array
     neutral_table: Array
+    first_row: int
     per_state: Array
     scratch: Array
+    starts: Array  # for each cell of a group: n and u of f*, and guesses for f_el and f_rlx
     flows: Array
     # The Jacobian: each cell's rates, and f_rlx (1 - f_rlx).
     frozen: Array
     frozen_edge: Array
+
+
+@inner
+def _begin(state: Array, first: int, column: int, inputs: Array, tables: Tables) -> None:
+    """A loop of its own, so that the processor can overlap the waits of several cells."""
+    levels, table, first_row = tables.levels, tables.neutral_table, tables.first_row
+    for row in range(len(state)):
+        n = u = 0.0
+        for i in range(state.shape[1]):
+            n += state[row, i] * levels[STATES, i]
+            u += state[row, i] * levels[STATES_E, i]
+        u_el = tables.start_energy[first + row] + inputs[rows.U_EL, column + row]
+        n_el, start = -n * tables.exchanges_particles, tables.starts[row]
+        start[0], start[1] = n, u
+        start[2], start[3] = guess(table, first_row, u_el, n_el)
+        start[4], start[5] = guess(table, first_row, u_el + u, n_el + n)
 
 
 @inner
@@ -90,65 +109,72 @@ def _evaluate(
     change: Array, exchange: Array,
 ) -> None:  # fmt: skip
     """All but the light."""
-    levels, neutral, relaxed = tables.levels, tables.neutral_table, tables.scratch[RELAXED]
-    frozen, frozen_edge = tables.frozen, tables.frozen_edge
+    levels, thermal, frozen = tables.levels, tables.scratch[THERMAL], tables.frozen
     tolerance = fermi.EXACT if task == OBSERVE else fermi.ENOUGH
     count, corrects = state.shape[1], tables.corrects
+    _begin(state, first, column, inputs, tables)
     for row in range(len(state)):
-        cell, place, thermal = first + row, column + row, tables.scratch[row]
-        n = u = 0.0
-        for i in range(count):
-            n += state[row, i] * levels[STATES, i]
-            u += state[row, i] * levels[STATES_E, i]
-        u_el = tables.start_energy[cell] + inputs[rows.U_EL, place]
+        cell, place, f, start = first + row, column + row, tables.scratch[row], tables.starts[row]
+        n, u, u_el = start[0], start[1], tables.start_energy[cell] + inputs[rows.U_EL, place]
         n_el = -n * tables.exchanges_particles
-        T_el, mu, edge = settle(levels, neutral, u_el, n_el, tolerance, thermal)
+        T_el, mu, edge, line = search(levels, start[2], start[3], u_el, n_el, tolerance, thermal)
         exchange[rows.T_EL, place] = exchange[rows.T_RLX, place] = T_el
         exchange[rows.MU, place], exchange[rows.C_EL, place] = mu, heat_capacity(T_el, edge)
         exchange[rows.PARTICLE_ENERGY, place] = particle_energy(edge)
-
-        if task != LIGHT_ONLY:
-            reach = min(_NEAR, 10 * tolerance)
-            near, T_rlx, mu_rlx = nudge(levels, thermal, T_el, mu, edge, u, n, reach, relaxed)
-            if not near:
-                T_rlx, mu_rlx, _ = settle(levels, neutral, u_el + u, n_el + n, tolerance, relaxed)
-            curvature = quotient(tables.liquid_rate, (tables.fermi_energy + mu) ** 2)
-            floor = curvature * (np.pi * K_B * T_el) ** 2
-            phonon_rate = quotient(tables.phonon_constant, inputs[rows.PHOTON_ENERGY, place])
-            to_electrons = 0.0
+        if task == LIGHT_ONLY:
             for i in range(count):
-                rate = curvature * (levels[ENERGY, i] - mu) ** 2 + floor + levels[GIVEN_RATE, i]
-                loss = rate * (state[row, i] - corrects * (thermal[i] - relaxed[i]))
-                change[row, i] = -loss - phonon_rate * state[row, i]
-                to_electrons += loss * levels[STATES_E, i]
-            exchange[rows.TO_EL, place], exchange[rows.TO_PH, place] = to_electrons, phonon_rate * u
-            exchange[rows.T_RLX, place] = T_rlx
-            if task == LINEARISE:
-                frozen[MU, cell], frozen[CURVATURE, cell] = mu, curvature
-                frozen[FLOOR, cell], frozen[PHONON_RATE, cell] = floor, phonon_rate
-                for i in range(count):
-                    frozen_edge[cell, i] = relaxed[i] * (1 - relaxed[i])
-            elif task == OBSERVE:
-                exchange[MU_RLX, place], exchange[U_ATHERMAL, place] = mu_rlx, u
-                exchange[DENSITY, place] = excess(thermal, levels) + n
-                exchange[OVERSHOOT, place] = overshoot(thermal, state[row], levels)
+                f[i] = stepped(thermal[i], line, levels[ENERGY, i]) + state[row, i]
+        if task in (LIGHT_ONLY, RESTING):
+            continue
+
+        size, further, T_rlx, mu_rlx = newton(T_el, mu, edge, n, u)
+        relaxed, further = thermal, (line[0] + further[0], line[1] + further[1])
+        if not size < min(_NEAR, 10 * tolerance):
+            relaxed = tables.scratch[RELAXED]
+            T_rlx, mu_rlx, _, further = search(
+                levels, start[4], start[5], u_el + u, n_el + n, tolerance, relaxed
+            )
+        curvature = quotient(tables.liquid_rate, (tables.fermi_energy + mu) ** 2)
+        floor = curvature * (np.pi * K_B * T_el) ** 2
+        phonon_rate = quotient(tables.phonon_constant, inputs[rows.PHOTON_ENERGY, place])
+        to_electrons = 0.0
+        for i in range(count):
+            energy, athermal = levels[ENERGY, i], state[row, i]
+            f_el, f_rlx = stepped(thermal[i], line, energy), stepped(relaxed[i], further, energy)
+            rate = curvature * (energy - mu) ** 2 + floor + levels[GIVEN_RATE, i]
+            loss = rate * (athermal - corrects * _difference(f_el, f_rlx))
+            f[i], change[row, i] = f_el + athermal, -loss - phonon_rate * athermal
+            to_electrons += loss * levels[STATES_E, i]
+        exchange[rows.TO_EL, place], exchange[rows.TO_PH, place] = to_electrons, phonon_rate * u
+        exchange[rows.T_RLX, place] = T_rlx
+        if task == LINEARISE:
+            frozen[MU, cell], frozen[CURVATURE, cell] = mu, curvature
+            frozen[FLOOR, cell], frozen[PHONON_RATE, cell] = floor, phonon_rate
+            for i in range(count):
+                f_rlx = stepped(relaxed[i], further, levels[ENERGY, i])
+                tables.frozen_edge[cell, i] = f_rlx - f_rlx * f_rlx
+        elif task == OBSERVE:
+            exchange[MU_RLX, place], exchange[U_ATHERMAL, place] = mu_rlx, u
+            exchange[DENSITY, place], exchange[OVERSHOOT, place] = survey(f, levels)
+
+
+@exact_inner
+def _difference(f_el: float, f_rlx: float) -> float:
+    """Apart from the other terms, or it would round away an f* that is far smaller than 1."""
+    return f_el - f_rlx
 
 
 @inner
 def _illuminate(
-    state: Array, first: int, inputs: Array, tables: Tables, pairs: Pairs, change: Array,
+    size: int, first: int, inputs: Array, tables: Tables, pairs: Pairs, change: Array,
     exchange: Array,
 ) -> None:  # fmt: skip
-    f, levels, summed = tables.scratch, tables.levels, False
+    f, levels = tables.scratch, tables.levels
     for colour in range(len(inputs) - rows.LIGHT):
-        if not is_lit(inputs, colour, first, len(state)):
+        if not is_lit(inputs, colour, first, size):
             continue
-        for row in range(0 if summed else len(state)):
-            for i in range(state.shape[1]):
-                f[row, i] += state[row, i]
-        summed = True
         sum_flows(f, pairs, colour, tables.flows)
-        for row in range(len(state)):
+        for row in range(size):
             power, flows = inputs[rows.LIGHT + colour, first + row], tables.flows[row]
             if power != 0:
                 lifted = add_light(flows, power, levels, tables.per_state, f[NET], change[row])
@@ -241,17 +267,17 @@ def work(
             if after_step:
                 stages.add(flat, start, tableau.RESULT[1:], 1.0, value.reshape(length))
             excited = _is_excited(stage, value, first, inputs, tables, error_weights)
-            part = LINEARISE if stage == 0 else RATES if excited else LIGHT_ONLY
+            part = LINEARISE if stage == 0 else RATES if excited else RESTING
         for time in range(0 if task == SOLVE else len(weights)):
             column = time * count + first
-            if stage and part != LIGHT_ONLY:
+            if stage and part != RESTING:
                 value = values[_own_rows(values, column, size)]
                 stages.combine(flat, start, weights[time], value.reshape(length))
             for row in range(size if task == OBSERVE and len(increments) else 0):
                 for i in range(energies):
                     value[row, i] += increments[first + row, i]
             _evaluate(part, value, first, column, inputs, tables, change, exchange)
-        _illuminate(value, first, inputs, tables, pairs, change, exchange)
+        _illuminate(size, first, inputs, tables, pairs, change, exchange)
         if stage and excited:
             recall = tableau.RECALL_MATRIX[stage, :stage]
             stages.add(flat, start, recall, 1 / step, change.reshape(length))

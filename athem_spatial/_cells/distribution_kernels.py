@@ -60,20 +60,13 @@ def add_light(
 
 
 @inner
-def excess(f: Array, levels: Array) -> float:
-    total = 0.0
+def survey(f: Array, levels: Array) -> tuple[float, float]:
+    """Its density above the filled sea, and how far it leaves [0, 1] where there are states."""
+    density, largest = 0.0, np.int64(0)
     for i in range(f.size):
-        total += (f[i] - levels[FILLED, i]) * levels[STATES, i]
-    return total
-
-
-@inner
-def overshoot(thermal: Array, athermal: Array, levels: Array) -> float:
-    largest = np.int64(0)
-    for i in range(thermal.size):
-        f = thermal[i] + athermal[i]
-        beyond = max(-f, f - 1) * (levels[STATES, i] > 0)
+        density += (f[i] - levels[FILLED, i]) * levels[STATES, i]
+        beyond = max(-f[i], f[i] - 1) * (levels[STATES, i] > 0)
         # The bits of positive numbers are in their order, and only a maximum of those vectorises.
         bits = np.float64(beyond).view(np.int64)
         largest = bits if bits > largest else largest
-    return np.int64(largest).view(np.float64)
+    return density, np.int64(largest).view(np.float64)

@@ -15,7 +15,7 @@ from athem_spatial._units import K_B, Array
 # Newton's last step for results and for rates. What remains of the error is its square.
 EXACT = 1e-6
 ENOUGH = 1e-4
-_TABLE_RATIO = 1.004
+_COARSE_RATIO = 1.004**8
 
 
 class Equilibrium(NamedTuple):
@@ -59,24 +59,31 @@ class FermiGas:
         self.levels[: kernels.STATES_E] = self.energy, self.states, self.energy < 0
         self.levels[kernels.STATES_E :] = self._weights * self.energy
         # Past the trusted range too, so that a run that leaves it can say how hot it got.
-        count = np.log(max(2 * dos.highest_temperature / coldest, 2)) / np.log(_TABLE_RATIO)
-        self.neutral_table = self._neutral(coldest * _TABLE_RATIO ** np.arange(-150.0, count))
+        count = np.log(max(2 * dos.highest_temperature / coldest, 2)) / np.log(_COARSE_RATIO)
+        self._coarse = self._neutral(coldest * _COARSE_RATIO ** np.arange(-18.75, count)).T
+        roots, temperatures = self._coarse[[kernels.ROOT_ENERGY, kernels.TEMPERATURE]]
+        self.first_row, last_row = (roots[[0, -1]].view(np.int64) >> kernels.LAST_BITS).tolist()
+        self.first_row += 1
+        wanted = (np.arange(self.first_row, last_row + 1) << kernels.LAST_BITS).view(float)
+        self.neutral_table = self._neutral(np.interp(wanted, roots, temperatures))
 
     def _neutral(self, temperatures: Array) -> Array:
-        neutral_table = np.empty((5, len(temperatures)))
+        neutral_table = np.empty((len(temperatures), 5))
         kernels.neutral_states(self.levels, temperatures, np.empty(len(self.energy)), neutral_table)
         return neutral_table
 
     def energy_at(self, temperature: Array) -> Array:
         """Of the neutral metal, above its filled sea."""
-        return np.asarray(self._neutral(temperature)[kernels.ROOT_ENERGY] ** 2)
+        return np.asarray(self._neutral(temperature)[:, kernels.ROOT_ENERGY] ** 2)
 
     def settle(self, u: Array, n: Array, *, occupations: bool = True) -> Equilibrium:
         """For each cell, the Fermi function with this energy and excess density."""
         properties = np.empty((kernels.FOUND_ROWS, len(u)))
         f = np.empty((len(u) if occupations else 1, len(self.energy)))
         u, n = np.ascontiguousarray(u), np.ascontiguousarray(n)
-        kernels.settle_cells(self.levels, self.neutral_table, u, n, EXACT, f, properties)
+        kernels.settle_cells(
+            self.levels, self.neutral_table, self.first_row, u, n, EXACT, f, properties
+        )
         return Equilibrium(properties, f)
 
     def excess_density(self, temperature: Array, mu: Array) -> Array:
@@ -101,6 +108,6 @@ class FermiGas:
         """Temperatures, and the integral of (D/D(E_F))^2 (-df/dE) at each (Lin et al. 2008)."""
         relative = self.dos.states / self.dos.at(0.0)
         squared = Dos(self.dos.energy, relative**2).averaged(self.grid.edges) * self.grid.widths
-        temperature, mu = self.neutral_table[[kernels.TEMPERATURE, kernels.POTENTIAL], ::8]
+        temperature, mu = self._coarse[[kernels.TEMPERATURE, kernels.POTENTIAL]]
         f = fermi(self.energy, temperature, mu)
         return temperature, (f * (1 - f) * squared).sum(axis=1) / (K_B * temperature)

@@ -12,8 +12,11 @@ from athem_spatial._units import K_B, Array
 # The rows of `levels`. FILLED is 1 below the Fermi level and 0 above. The last two are the states
 # times the energy and times its square.
 ENERGY, STATES, FILLED, STATES_E, STATES_E2, LEVEL_ROWS = range(6)
-# The rows of `neutral_table`, which has a column for each temperature and gives the first guess.
+# The columns of `neutral_table`, which has a row for each temperature and gives the first guess.
 ROOT_ENERGY, TEMPERATURE, POTENTIAL, ENERGY_PER_PARTICLE, POTENTIAL_PER_PARTICLE = range(5)
+# Its roots of the energy are the numbers whose last bits are zero, 256 in each doubling. So the
+# other bits of a root are its row, with no search.
+LAST_BITS = 44
 # The rows that `settle_cells` fills.
 FOUND_TEMPERATURE, FOUND_MU, FOUND_CAPACITY, FOUND_PARTICLE_ENERGY, FOUND_ROWS = range(5)
 # Farther than this many kT from mu, the occupation is 0 or 1 to rounding.
@@ -21,6 +24,8 @@ _EDGE = 36.0
 _MOST_ITERATIONS = 60
 # The moments 0 to 2 of f (1 - f).
 Edge = tuple[float, float, float]
+# a and b of a Newton step, in which f gains f (1 - f) (a + b E).
+Line = tuple[float, float]
 
 
 @inner
@@ -38,24 +43,22 @@ def occupation(eighth: float) -> float:
 
 
 @inner
-def _count_below(table: Array, value: float) -> int:
-    """Bisection in the table's first row, without the branches that a processor cannot guess."""
-    low, length = np.uintp(0), np.uintp(table.shape[1])
+def _vectors_below(levels: Array, energy: float) -> int:
+    """How many vectors of levels begin below this energy, but at least one. A bisection."""
+    low, length = 0, (levels.shape[1] + LANES - 1) // LANES
     while length > 1:
-        half = length >> np.uintp(1)
-        low += half * np.uintp(table[0, low + half] < value)
+        half = length >> 1
+        low += half * (levels[ENERGY, np.uintp((low + half) * LANES)] < energy)
         length -= half
-    return np.intp(low) + (table[0, low] < value)
+    return low + 1
 
 
 @inner
 def _window(levels: Array, mu: float, kT: float) -> tuple[int, int]:
     """The levels that differ from the filled sea, widened to whole vectors."""
-    low = _count_below(levels, min(mu - _EDGE * kT, 0.0)) // LANES * LANES
-    high = _count_below(levels, max(mu + _EDGE * kT, 0.0))
-    length = min((high - low + LANES - 1) // LANES * LANES, levels.shape[1])
-    low = min(low, levels.shape[1] - length)
-    return low, low + length
+    low = _vectors_below(levels, min(mu - _EDGE * kT, 0.0)) - 1
+    high = _vectors_below(levels, max(mu + _EDGE * kT, 0.0))
+    return low * LANES, min(high * LANES, levels.shape[1])
 
 
 @inner
@@ -81,30 +84,26 @@ def fill(
 
 
 @inner
-def _guess(neutral_table: Array, u: float, n: float) -> tuple[float, float]:
+def _between(table: Array, row: int, column: int, share: float) -> float:
+    return float(table[row, column] + share * (table[row + 1, column] - table[row, column]))
+
+
+@inner
+def guess(table: Array, first_row: int, u: float, n: float) -> tuple[float, float]:
+    """T and mu, from u and n alone. A warm start would make a resumed run differ."""
     neutral = u
     temperature = mu = np.nan
     for _ in range(3):
-        root = min(
-            max(np.sqrt(max(neutral, 0.0)), neutral_table[ROOT_ENERGY, 0]),
-            neutral_table[ROOT_ENERGY, -1],
-        )
-        row = min(max(_count_below(neutral_table, root), 1), neutral_table.shape[1] - 1)
-        below = neutral_table[ROOT_ENERGY, row - 1]
-        up = (root - below) / (neutral_table[ROOT_ENERGY, row] - below)
-        down = 1 - up
-        temperature = (
-            down * neutral_table[TEMPERATURE, row - 1] + up * neutral_table[TEMPERATURE, row]
-        )
-        cost = (
-            down * neutral_table[ENERGY_PER_PARTICLE, row - 1]
-            + up * neutral_table[ENERGY_PER_PARTICLE, row]
-        )
-        shift = n * (
-            down * neutral_table[POTENTIAL_PER_PARTICLE, row - 1]
-            + up * neutral_table[POTENTIAL_PER_PARTICLE, row]
-        )
-        mu = down * neutral_table[POTENTIAL, row - 1] + up * neutral_table[POTENTIAL, row] + shift
+        root = np.sqrt(max(neutral, 0.0))
+        root = min(max(root, table[0, ROOT_ENERGY]), table[-1, ROOT_ENERGY])
+        row = int(np.float64(root).view(np.int64) >> LAST_BITS) - first_row
+        row = min(max(row, 0), len(table) - 2)
+        below = table[row, ROOT_ENERGY]
+        share = (root - below) / (table[row + 1, ROOT_ENERGY] - below)
+        shift = n * _between(table, row, POTENTIAL_PER_PARTICLE, share)
+        temperature = _between(table, row, TEMPERATURE, share)
+        mu = _between(table, row, POTENTIAL, share) + shift
+        cost = _between(table, row, ENERGY_PER_PARTICLE, share)
         previous, neutral = neutral, u - n * (cost + shift / 2)
         if abs(neutral - previous) < 1e-8 * u:
             break
@@ -112,45 +111,46 @@ def _guess(neutral_table: Array, u: float, n: float) -> tuple[float, float]:
 
 
 @inner
-def _newton(temperature: float, mu: float, edge: Edge, n: float, u: float) -> tuple[float, ...]:
-    """The step that adds n and u: f gains f (1 - f) (a + b E). Returns its size, a, b, T and mu."""
+def newton(
+    temperature: float, mu: float, edge: Edge, n: float, u: float
+) -> tuple[float, Line, float, float]:
+    """The step that adds n and u. Returns its size, its line, T and mu."""
     m0, m1, m2 = edge
     determinant, kT = m0 * m2 - m1 * m1, K_B * temperature
-    a, b = (m2 * n - m1 * u) / determinant, (m0 * u - m1 * n) / determinant
+    a, b = quotient(m2 * n - m1 * u, determinant), quotient(m0 * u - m1 * n, determinant)
     warming, shift = b * kT, a + b * mu
     size = abs(warming) + abs(shift)
-    damping = min(1.0, 0.5 / (size + 1e-300))
+    damping = 1.0 if size < 0.5 else 0.5 / size
     temperature /= 1 - damping * warming
-    return size, a, b, temperature, mu + damping * shift * K_B * temperature
+    return size, (a, b), temperature, mu + damping * shift * K_B * temperature
 
 
 @inner
-def settle(
-    levels: Array, neutral_table: Array, u: float, n: float, tolerance: float, f: Array
-) -> tuple[float, float, Edge]:
-    """Write the Fermi function with energy u and density n into `f`; return T, mu and its edge.
+def stepped(f: float, line: Line, energy: float) -> float:
+    return f + (f - f * f) * (line[0] + line[1] * energy)
 
-    Newton's last step is applied to f in first order, so the error is `tolerance` squared.
-    All is NaN if there is no such function. The guess depends on u and n alone: a warm start
-    would make results depend on history, and a resumed run differ.
+
+@inner
+def search(
+    levels: Array, temperature: float, mu: float, u: float, n: float, tolerance: float, f: Array
+) -> tuple[float, float, Edge, Line]:
+    """From a guess to T, mu and the edge of the Fermi function with energy u and density n.
+
+    `f` still lacks Newton's last step, which is returned too. Once it is `stepped`, its error is
+    `tolerance` squared. All is NaN if there is no such function.
     """
-    temperature, mu = _guess(neutral_table, u, n)
     for _ in range(_MOST_ITERATIONS if u > 0 else 0):
         found_n, found_u, edge, low, high = fill(levels, temperature, mu, f)
-        size, a, b, temperature, mu = _newton(temperature, mu, edge, n - found_n, u - found_u)
+        size, line, temperature, mu = newton(temperature, mu, edge, n - found_n, u - found_u)
         if not size < 1e100:
             break
         if size < tolerance:
             for i in range(np.uintp(low)):
                 f[i] = 1.0
-            for i in range(np.uintp(low), np.uintp(high)):
-                f[i] += f[i] * (1 - f[i]) * (a + b * levels[ENERGY, i])
             for i in range(np.uintp(high), np.uintp(f.size)):
                 f[i] = 0.0
-            return temperature, mu, edge
-    for i in range(f.size):
-        f[i] = np.nan
-    return np.nan, np.nan, (np.nan, np.nan, np.nan)
+            return temperature, mu, edge, line
+    return np.nan, np.nan, (np.nan, np.nan, np.nan), (np.nan, np.nan)
 
 
 @inner
@@ -165,32 +165,20 @@ def particle_energy(edge: Edge) -> float:
     return m1 / m0
 
 
-@inner
-def nudge(
-    levels: Array, near: Array, temperature: float, mu: float, edge: Edge, u: float, n: float,
-    tolerance: float, f: Array,
-) -> tuple[bool, float, float]:  # fmt: skip
-    """Settle `near` with u and n added, if one Newton step is enough. Says so, with T and mu."""
-    size, a, b, temperature, mu = _newton(temperature, mu, edge, n, u)
-    for i in range(f.size if size < tolerance else 0):
-        f[i] = near[i] + near[i] * (1 - near[i]) * (a + b * levels[ENERGY, i])
-    return size < tolerance, temperature, mu
-
-
 @kernel
 def settle_cells(
-    levels: Array,
-    neutral_table: Array,
-    u: Array,
-    n: Array,
-    tolerance: float,
-    f: Array,
-    properties: Array,
-) -> None:
+    levels: Array, neutral_table: Array, first_row: int, u: Array, n: Array, tolerance: float,
+    f: Array, properties: Array,
+) -> None:  # fmt: skip
     """`f` has a row for each cell, or one row if the distributions are not wanted."""
     for cell in range(u.size):
         row = f[min(cell, len(f) - 1)]
-        temperature, mu, edge = settle(levels, neutral_table, u[cell], n[cell], tolerance, row)
+        temperature, mu = guess(neutral_table, first_row, u[cell], n[cell])
+        temperature, mu, edge, line = search(
+            levels, temperature, mu, u[cell], n[cell], tolerance, row
+        )
+        for i in range(row.size if len(f) == u.size else 0):
+            row[i] = stepped(row[i], line, levels[ENERGY, i])
         properties[FOUND_TEMPERATURE, cell], properties[FOUND_MU, cell] = temperature, mu
         properties[FOUND_CAPACITY, cell] = heat_capacity(temperature, edge)
         properties[FOUND_PARTICLE_ENERGY, cell] = particle_energy(edge)
@@ -204,19 +192,19 @@ def excess_density(levels: Array, temperature: Array, mu: Array, f: Array, densi
 
 @kernel
 def neutral_states(levels: Array, temperatures: Array, f: Array, neutral_table: Array) -> None:
-    """Fill the table's column for each temperature, by a safeguarded Newton search for mu."""
+    """Fill the table's row for each temperature, by a safeguarded Newton search for mu."""
     mu = 0.0
-    for column in range(temperatures.size):
-        kT = K_B * temperatures[column]
-        if column == 0 or temperatures[column] != temperatures[column - 1]:
+    for row in range(temperatures.size):
+        kT = K_B * temperatures[row]
+        if row == 0 or temperatures[row] != temperatures[row - 1]:
             for _ in range(10 * _MOST_ITERATIONS):
-                n, u, (m0, m1, _), _, _ = fill(levels, temperatures[column], mu, f)
+                n, u, (m0, m1, _), _, _ = fill(levels, temperatures[row], mu, f)
                 shift = min(max(-n / m0, -1.0), 1.0) * kT
                 mu += shift
                 if abs(shift) < 1e-9 * kT:
                     break
-        neutral_table[ROOT_ENERGY, column] = np.sqrt(u - n * m1 / m0)
-        neutral_table[TEMPERATURE, column] = temperatures[column]
-        neutral_table[POTENTIAL, column] = mu
-        neutral_table[ENERGY_PER_PARTICLE, column] = m1 / m0
-        neutral_table[POTENTIAL_PER_PARTICLE, column] = kT / m0
+        neutral_table[row, ROOT_ENERGY] = np.sqrt(u - n * m1 / m0)
+        neutral_table[row, TEMPERATURE] = temperatures[row]
+        neutral_table[row, POTENTIAL] = mu
+        neutral_table[row, ENERGY_PER_PARTICLE] = m1 / m0
+        neutral_table[row, POTENTIAL_PER_PARTICLE] = kT / m0
