@@ -94,6 +94,8 @@ def _ingredients(value: Any, seen: set[int]) -> Iterator[str]:
             seen.add(id(value))
             yield from _ingredients(sorted(value.targetoptions.items()), seen)
             yield from _of_function(value.py_func, seen)
+    elif hasattr(value, "__wrapped__") and str(value.__module__).startswith(_PACKAGE):
+        yield from _of_function(value.__wrapped__, seen)  # an intrinsic
     elif isinstance(value, CodeType):
         yield value.co_code.hex()
         yield from _ingredients((value.co_names, value.co_varnames, value.co_consts), seen)

@@ -1,5 +1,6 @@
 """The pieces of a cell, each against a slower and plainer way to get the same."""
 
+import numba
 import numpy as np
 import pytest
 from helpers import EV, K_B, assert_same, bulk, changed, film
@@ -11,7 +12,7 @@ from scipy.optimize import root
 from scipy.special import expit
 
 from athem_spatial import AthemWarning, run
-from athem_spatial._cells import kinds
+from athem_spatial._cells import kinds, transfer
 from athem_spatial._cells.athem import Athem
 from athem_spatial._cells.athem_compiled import CompiledAthem
 from athem_spatial._cells.boltzmann import Boltzmann
@@ -68,6 +69,14 @@ def test_compiled_athem_equals_its_twin(seed, off):
     for plain, compiled in zip(*found, strict=True):
         # The compiled rates end Newton's search earlier than the twin does.
         np.testing.assert_allclose(compiled, plain, rtol=0, atol=2e-5 * np.abs(plain).max())
+
+
+def test_the_vector_transfer_equals_the_plain_one():
+    f, net = np.random.default_rng(1).random((2, 7, transfer.GROUP))
+    expected, compiled = net.copy(), transfer.transfer
+    transfer.plain_transfer(f, expected, 5, 2, 0.3)
+    numba.njit(lambda f, net: compiled(f, net, 5, 2, 0.3))(f, net)
+    np.testing.assert_array_equal(net, expected)
 
 
 @given(temperature=st.floats(11, 20_000), shift=st.floats(-2, 2))

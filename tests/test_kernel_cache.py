@@ -13,7 +13,11 @@ FILES = {
     "helper": (
         "from athem_spatial._jit import inner\n"
         "from athem_spatial_trial import constants\n"
-        "@inner\ndef shifted(x):\n    return x + constants.FAR + constants.TABLE[0] + 5000.0\n"
+        "from numba.extending import intrinsic\n"
+        "@intrinsic\ndef raised(_, x):\n"
+        "    return x(x), lambda c, code, s, given: code.fadd(given[0], given[0].type( 60000.0))\n"
+        "@inner\ndef shifted(x):\n"
+        "    return raised(x) + constants.FAR + constants.TABLE[0] + 5000.0\n"
     ),
     "top": (
         "from athem_spatial._jit import kernel\n"
@@ -45,14 +49,15 @@ def fresh_total():
 
 
 @pytest.mark.parametrize(
-    ("file", "value"), [("constants", 2), ("constants", 30), ("constants", 400), ("helper", 5000)]
+    ("file", "value"),
+    [("constants", 2), ("constants", 30), ("constants", 400), ("helper", 5000), ("helper", 60000)],
 )
 def test_a_change_in_another_file_reaches_the_kernel(package, file, value):
-    assert [fresh_total(), fresh_total()] == [(5432, False), (5432, True)]
+    assert [fresh_total(), fresh_total()] == [(65432, False), (65432, True)]
     (package / f"{file}.py").write_text(
         FILES[file].replace(f" {value}.0", " 0.0").replace(f"[{value}.0]", "[0.0]")
     )
-    assert [fresh_total(), fresh_total()] == [(5432 - value, False), (5432 - value, True)]
+    assert [fresh_total(), fresh_total()] == [(65432 - value, False), (65432 - value, True)]
 
 
 @pytest.mark.parametrize(
@@ -64,7 +69,7 @@ def test_a_damaged_cache_compiles_again(package, damage):
     fresh_total()
     (file,) = package.glob("__pycache__/*.nbc")
     file.write_bytes(damage(file.read_bytes()))
-    assert [fresh_total(), fresh_total()] == [(5432, False), (5432, True)]
+    assert [fresh_total(), fresh_total()] == [(65432, False), (65432, True)]
 
 
 def test_a_function_with_no_module_compiles():

@@ -6,9 +6,9 @@ import numpy as np
 
 from athem_spatial._cells import athem_kernels as kernels
 from athem_spatial._cells.athem import Athem
-from athem_spatial._cells.distribution_kernels import GROUP
 from athem_spatial._cells.exchange import LIGHT, Exchange, Inputs, Observation
 from athem_spatial._cells.model import Metal
+from athem_spatial._cells.transfer import GROUP
 from athem_spatial._jit import aligned_zeros
 from athem_spatial._rosenbrock import tableau
 from athem_spatial._rosenbrock.stages import Stage, Stages
@@ -38,7 +38,8 @@ class CompiledAthem(Athem):
             self.golden_rule.per_state,
             scratch=aligned_zeros(kernels.SCRATCH_ROWS, energies),
             starts=np.zeros((GROUP, 6)),
-            flows=np.zeros((GROUP, 2 * energies + 2)),
+            by_bin=aligned_zeros(2, energies, GROUP),
+            flows=aligned_zeros(GROUP, energies),
             frozen=np.zeros((kernels.FROZEN_ROWS, cells)),
             frozen_edge=aligned_zeros(cells, energies),
         )

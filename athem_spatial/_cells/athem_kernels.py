@@ -12,10 +12,9 @@ import numpy as np
 from athem_spatial._cells import exchange as rows
 from athem_spatial._cells import fermi
 from athem_spatial._cells.distribution_kernels import (
-    GROUP,
     add_light,
     is_lit,
-    sum_flows,
+    net_flows,
     survey,
 )
 from athem_spatial._cells.excitation import Pairs
@@ -32,6 +31,7 @@ from athem_spatial._cells.fermi_kernels import (
     search,
     stepped,
 )
+from athem_spatial._cells.transfer import GROUP
 from athem_spatial._jit import exact_inner, inner, kernel, quotient
 from athem_spatial._rosenbrock import stages, tableau
 from athem_spatial._units import K_B, Array
@@ -63,7 +63,7 @@ OBSERVED = {
 # EXCITED is 0 while the cell has had neither carriers nor light in this step.
 MU, CURVATURE, FLOOR, PHONON_RATE, EXCITED, FROZEN_ROWS = range(6)
 # Rows of `Tables.scratch`: the first have the whole f of each cell of a group.
-THERMAL, RELAXED, NET, SCRATCH_ROWS = range(GROUP, GROUP + 4)
+THERMAL, RELAXED, SCRATCH_ROWS = range(GROUP, GROUP + 3)
 
 
 class Tables(NamedTuple):
@@ -81,6 +81,7 @@ class Tables(NamedTuple):
     per_state: Array
     scratch: Array
     starts: Array  # for each cell of a group: n and u of f*, and guesses for f_el and f_rlx
+    by_bin: Array
     flows: Array
     # The Jacobian: each cell's rates, and f_rlx (1 - f_rlx).
     frozen: Array
@@ -169,15 +170,14 @@ def _illuminate(
     size: int, first: int, inputs: Array, tables: Tables, pairs: Pairs, change: Array,
     exchange: Array,
 ) -> None:  # fmt: skip
-    f, levels = tables.scratch, tables.levels
     for colour in range(len(inputs) - rows.LIGHT):
         if not is_lit(inputs, colour, first, size):
             continue
-        sum_flows(f, pairs, colour, tables.flows)
+        net_flows(tables.scratch, pairs, colour, tables.by_bin, tables.flows)
         for row in range(size):
             power, flows = inputs[rows.LIGHT + colour, first + row], tables.flows[row]
             if power != 0:
-                lifted = add_light(flows, power, levels, tables.per_state, f[NET], change[row])
+                lifted = add_light(flows, power, tables.levels, tables.per_state, change[row])
                 exchange[rows.TO_PRIMARY, first + row] += lifted
 
 
@@ -186,7 +186,7 @@ def _solve(
     shift: float, right_side: Array, first: int, tables: Tables, increment: Array, exchange: Array
 ) -> None:
     levels, frozen, edge = tables.levels, tables.frozen, tables.frozen_edge
-    count, pull = right_side.shape[1], tables.scratch[NET]
+    count, pull = right_side.shape[1], tables.scratch[THERMAL]
     for row in range(len(right_side)):
         cell = first + row
         mu, curvature = frozen[MU, cell], frozen[CURVATURE, cell]

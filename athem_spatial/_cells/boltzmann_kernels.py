@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from athem_spatial._cells import exchange as rows
-from athem_spatial._cells.distribution_kernels import GROUP, add_light, is_lit, sum_flows
+from athem_spatial._cells.distribution_kernels import add_light, is_lit, net_flows
 from athem_spatial._cells.excitation import Pairs
 from athem_spatial._cells.fermi_kernels import ENERGY, STATES
+from athem_spatial._cells.transfer import GROUP
 from athem_spatial._jit import allocating_kernel, inner, kernel
 from athem_spatial._units import K_B, Array
 
@@ -92,10 +93,11 @@ def products(spectra: Spectra, of_states: Spectra, out: Spectra) -> None:
 
 
 @inner
-def _sum_group(
-    fermi: Array, state: Array, inputs: Array, low: int, pairs: Pairs, totals: Array, flows: Array
-) -> None:
-    """The light's flows of each colour, in the group that these cells begin with."""
+def _group_flows(
+    fermi: Array, state: Array, inputs: Array, low: int, pairs: Pairs, totals: Array,
+    by_bin: Array, flows: Array,
+) -> None:  # fmt: skip
+    """The light's net flows of each colour, in the group that these cells begin with."""
     size = min(GROUP, len(state))
     for row in range(size):
         f, g = fermi[row, low:], state[row, low:]
@@ -103,7 +105,7 @@ def _sum_group(
             totals[row, i] = f[i] + g[i]
     for colour in range(len(flows)):
         if is_lit(inputs, colour, 0, size):
-            sum_flows(totals, pairs, colour, flows[colour])
+            net_flows(totals, pairs, colour, by_bin, flows[colour])
 
 
 @allocating_kernel
@@ -115,17 +117,20 @@ def evaluate(
     low, spacing, strength, levels, per_state = packed
     count, states = per_state.size, levels[STATES]
     flow, running = np.zeros(count + 1), np.empty(count)
-    total, net, edge = np.empty(count), np.empty(count), np.empty(count)
+    thermal, diffusing, edge = np.empty(count), np.empty(count), np.empty(count)
     colours = len(inputs) - rows.LIGHT
-    totals, flows = np.zeros((GROUP, count)), np.zeros((colours, GROUP, 2 * count + 2))
+    totals, flows = np.zeros((GROUP, count)), np.empty((colours, GROUP, count))
+    by_bin = np.empty((2, count, GROUP))
     for cell in range(len(state)):
         if cell % GROUP == 0 and task != PHONONS_ONLY:
-            _sum_group(fermi[cell:], state[cell:], inputs[:, cell:], low, pairs, totals, flows)
+            _group_flows(
+                fermi[cell:], state[cell:], inputs[:, cell:], low, pairs, totals, by_bin, flows
+            )
         f, g, jacobian = fermi[cell, low:], state[cell, low:], jacobians[cell]
         change = changes[min(cell, len(changes) - 1), low : low + count]
         if task != LIGHT_ONLY:
             T_ph, steps = inputs[rows.T_PH, cell], 0.0
-            spread, thermal, diffusing, drifting = K_B * T_ph / spacing, total, net, edge
+            spread, drifting = K_B * T_ph / spacing, edge
             for i in range(count - 1):
                 thermal[i], diffusing[i] = f[i] - f[i + 1], spread * (g[i + 1] - g[i])
                 upper, lower = 0.5 - f[i + 1] - g[i + 1] / 2, 0.5 - f[i] - g[i] / 2
@@ -168,7 +173,7 @@ def evaluate(
             power = inputs[rows.LIGHT + colour, cell]
             if power != 0:
                 own = flows[colour, cell % GROUP]
-                lifted = add_light(own, power, levels, per_state, net, change)
+                lifted = add_light(own, power, levels, per_state, change)
                 exchange[rows.TO_PRIMARY, cell] += lifted
                 exchange[rows.TO_EL, cell] += power
         n, u = _moments(change, levels)

@@ -5,11 +5,12 @@ import numpy as np
 from athem_spatial._cells.exchange import LIGHT
 from athem_spatial._cells.excitation import Pairs
 from athem_spatial._cells.fermi_kernels import ENERGY, FILLED, STATES
-from athem_spatial._jit import exact_inner, inner, quotient
+from athem_spatial._cells.transfer import GROUP, transfer
+from athem_spatial._jit import inner, quotient
 from athem_spatial._units import Array
 
-# Transitions cannot be vectorised, but the processor overlaps those of this many cells.
-GROUP = 4
+# A smaller f absorbs nothing. Its ladder would end in numbers that processors are slow with.
+_NOTHING = 1e-60
 
 
 @inner
@@ -21,34 +22,30 @@ def is_lit(inputs: Array, colour: int, first: int, count: int) -> bool:
     return found
 
 
-@exact_inner
-def sum_flows(f: Array, pairs: Pairs, colour: int, sums: Array) -> None:
-    """For a group of cells, the sum of all flows up to each of the edges in `Pairs.ends`."""
-    lower, upper, ends, strength = pairs
-    a = b = c = d = 0.0
-    for k in range(strength.shape[1]):
-        source, target, end = lower[colour, k], upper[colour, k], ends[colour, k]
-        a += strength[colour, k] * f[0, source] * (1 - f[0, target])
-        b += strength[colour, k] * f[1, source] * (1 - f[1, target])
-        c += strength[colour, k] * f[2, source] * (1 - f[2, target])
-        d += strength[colour, k] * f[3, source] * (1 - f[3, target])
-        sums[0, end], sums[1, end], sums[2, end], sums[3, end] = a, b, c, d
+@inner
+def net_flows(f: Array, pairs: Pairs, colour: int, by_bin: Array, net: Array) -> None:
+    """What enters each bin less what leaves it, for the first rows of `f`, which are a group.
 
-
-@exact_inner
-def _net_flow(sums: Array, net: Array) -> None:
-    """What enters each bin less what leaves it."""
-    left, entered = sums, sums[net.size + 1 :]
-    for i in range(net.size):
-        net[i] = (entered[i + 1] - entered[i]) - (left[i + 1] - left[i])
+    `by_bin` has room for both, with the cells of each bin side by side.
+    """
+    offsets, lower, upper, strength = pairs
+    count = f.shape[1]
+    given, gained = by_bin[0].reshape(count * GROUP), by_bin[1].reshape(count * GROUP)
+    for i in range(count):
+        for cell in range(GROUP):
+            given[i * GROUP + cell] = 0.0 if abs(f[cell, i]) < _NOTHING else f[cell, i]
+    for i in range(gained.size):
+        gained[i] = 0.0
+    for k in range(np.uintp(offsets[colour]), np.uintp(offsets[colour + 1])):
+        transfer(by_bin[0], by_bin[1], lower[k], upper[k], strength[k])
+    for i in range(count):
+        for cell in range(GROUP):
+            net[cell, i] = gained[i * GROUP + cell]
 
 
 @inner
-def add_light(
-    sums: Array, power: float, levels: Array, per_state: Array, net: Array, change: Array
-) -> float:
+def add_light(net: Array, power: float, levels: Array, per_state: Array, change: Array) -> float:
     """Add one cell's flow at this power to `change`, and return the electrons lifted above E_F."""
-    _net_flow(sums, net)
     gained = lifted = 0.0
     for i in range(net.size):
         gained += net[i] * levels[ENERGY, i]

@@ -10,17 +10,16 @@ from scipy.sparse import csr_array
 from athem_spatial._cells.fermi import FermiGas
 from athem_spatial._units import Array
 
+# A transition that follows one of the same bin must wait for it, so neighbours are put far apart.
+_STRIDE = 16
+
 
 class Pairs(NamedTuple):
-    """Transitions in the order of their energies, with a row for each colour.
+    """All colours' transitions in a row; those of colour c start at `offsets[c]`."""
 
-    Each is the last one out of its `lower` bin or into its `upper` bin, and `ends` is that bin's
-    top edge. It counts all edges for the lower bins, and then again for the upper ones.
-    """
-
+    offsets: NDArray[np.uint32]
     lower: NDArray[np.uint32]
     upper: NDArray[np.uint32]
-    ends: NDArray[np.uint32]
     strength: Array
 
 
@@ -36,47 +35,42 @@ class GoldenRule:
         self.per_state = np.divide(
             1, gas.states, np.zeros_like(gas.states), where=gas.states > 1e-200
         )
-        colours = np.zeros((len(Pairs._fields), len(photon_energies), 2 * len(gas.energy)))
-        for colour, photon_energy in enumerate(photon_energies):
-            colours[:, colour] = self._transitions(photon_energy)
-        lower, upper, ends = colours[:-1].astype(np.uint32)
-        self.pairs = Pairs(lower, upper, ends, colours[-1])
+        colours = [self._transitions(photon_energy) for photon_energy in photon_energies]
+        lower, upper, strength = np.hstack([np.empty((3, 0)), *colours])
+        offsets = np.cumsum([0] + [colour.shape[1] for colour in colours])
+        offsets, lower, upper = (each.astype(np.uint32) for each in (offsets, lower, upper))
+        self.pairs = Pairs(offsets, lower, upper, np.ascontiguousarray(strength))
 
-    def _transitions(self, photon_energy: float) -> tuple[NDArray[np.number], ...]:
-        edges, count = self.gas.grid.edges, len(self.gas.energy)
-        tops = np.concatenate([edges[1:], edges[1:] - photon_energy])
-        ends = np.argsort(tops, kind="stable")
-        lower, upper = (
-            np.minimum(np.cumsum(passed) - passed, count - 1)
-            for passed in (ends < count, ends >= count)
-        )
-        overlap = np.diff(tops[ends].clip(edges[0], edges[-1] - photon_energy), prepend=edges[0])
+    def _transitions(self, photon_energy: float) -> Array:
+        edges = self.gas.grid.edges
+        cuts = np.union1d(edges, edges - photon_energy)
+        cuts = cuts[(cuts >= edges[0]) & (cuts <= edges[-1] - photon_energy)]
+        middle, overlap = (cuts[1:] + cuts[:-1]) / 2, np.diff(cuts)
+        lower = np.searchsorted(edges[1:-1], middle)
+        upper = np.searchsorted(edges[1:-1], middle + photon_energy)
         density = self.gas.states / self.gas.grid.widths * (self.per_state > 0)
         strength = overlap * density[lower] * density[upper]
-        return (
-            lower,
-            upper,
-            ends + 1 + (ends >= count),
-            strength * ((overlap > 1e-11) & (upper > lower)),
-        )
+        real = np.flatnonzero((strength > 0) & (overlap > 1e-11) & (upper > lower))
+        order = real[np.argsort(np.arange(len(real)) % _STRIDE, kind="stable")]
+        return np.array([lower, upper, strength])[:, order]
 
     @cached_property
-    def _moves(self) -> list[csr_array]:
+    def _moves(self) -> csr_array:
         """Column k takes transition k's flow out of its lower bin and into its upper one."""
-        bins, count = len(self.gas.energy), self.pairs.strength.shape[1]
+        _, lower, upper, strength = self.pairs
+        bins, count = np.r_[lower, upper].astype(int), len(strength)
         signs, columns = np.repeat([-1.0, 1.0], count), np.tile(np.arange(count), 2)
-        return [
-            csr_array((signs, (np.r_[lower, upper].astype(int), columns)), shape=(bins, count))
-            for lower, upper in zip(self.pairs.lower, self.pairs.upper, strict=True)
-        ]
+        return csr_array((signs, (bins, columns)), shape=(len(self.gas.energy), count))
 
     def rate(self, f: Array, power: Array) -> Array:
         """`power` has a row for each colour."""
         total = np.zeros_like(f)
-        lower, upper, _, strength = self.pairs
+        offsets, lower, upper, strength = self.pairs
         for colour in np.flatnonzero(power.any(axis=1)):
-            flow = strength[colour] * f[:, lower[colour]] * (1 - f[:, upper[colour]])
-            shape = np.ascontiguousarray((self._moves[colour] @ flow.T).T) * self.per_state
+            own = slice(offsets[colour], offsets[colour + 1])
+            flow = np.zeros((len(f), len(strength)))
+            flow[:, own] = strength[own] * f[:, lower[own]] * (1 - f[:, upper[own]])
+            shape = np.ascontiguousarray((self._moves @ flow.T).T) * self.per_state
             total += shape * (power[colour] / self.gas.moments(shape).energy)[:, None]
         return total
 
