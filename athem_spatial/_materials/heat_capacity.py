@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from athem_spatial._jit import inner, kernel
+from athem_spatial._jit import kernel
 from athem_spatial._materials.laws import Span, last_not_above
 from athem_spatial._units import Array
 
@@ -51,24 +51,16 @@ def heat_cells(
     first = reached = 0
     for cell in range(start.size):
         origin, added = start[cell], energy[cell]
-        row = first = _piece(knots, origin, first)
+        row = first = last_not_above(knots, origin, first)
         at_origin = values[row] + slopes[row] * (origin - knots[row])
         held = energies[row] + (origin - knots[row]) * (values[row] + at_origin) / 2
-        reached = _piece(energies, held + added, reached)
+        reached = last_not_above(energies, held + added, reached)
         # Within one piece it counts from the start, so that the dark stays exactly still.
         if added != 0 and reached != row:
             row, origin, at_origin = reached, knots[reached], values[reached]
             added += held - energies[row]
         capacity[cell] = np.sqrt(at_origin * at_origin + 2 * slopes[row] * added)
         temperature[cell] = origin + 2 * added / (at_origin + capacity[cell])
-
-
-@inner
-def _piece(rising: Array, value: float, likely: int) -> int:
-    """Neighbouring cells mostly lie in the same piece, which saves the search."""
-    if likely + 1 < rising.size and rising[likely] <= value < rising[likely + 1]:
-        return likely
-    return last_not_above(rising, value)
 
 
 def tabulated(function: Callable[[Array], Array]) -> tuple[Array, Array]:

@@ -102,24 +102,32 @@ class Curve(Law):
 
 
 @inner
-def evaluate_packed(law: Array, T_el: float, T_ph: float, C_el: float) -> float:
+def evaluate_packed(law: Array, T_el: Array, T_ph: Array, C_el: Array, out: Array) -> None:
     """The compiled twin of the laws above."""
     kind, value = law[0], law[1]
     if kind == _CONSTANT:
-        return value
-    if kind == _RATIO:
-        return value * T_el / T_ph
-    if kind == _DRUDE:
-        return value * value / 3 * C_el / (law[2] * T_el * T_el + law[3] * T_ph)
-    against, values = T_el if kind == _AGAINST_T_EL else T_ph, int(value)
-    row = 2 + last_not_above(law[2 : 1 + values], against)
-    share = min(max((against - law[row]) / (law[row + 1] - law[row]), 0.0), 1.0)
-    return law[values + row] + share * (law[values + row + 1] - law[values + row])
+        for i in range(out.size):
+            out[i] = value
+    elif kind == _RATIO:
+        for i in range(out.size):
+            out[i] = value * T_el[i] / T_ph[i]
+    elif kind == _DRUDE:
+        for i in range(out.size):
+            out[i] = value * value / 3 * C_el[i] / (law[2] * T_el[i] * T_el[i] + law[3] * T_ph[i])
+    else:
+        against, count, row = T_el if kind == _AGAINST_T_EL else T_ph, int(value), 0
+        knots, values = law[2 : 2 + count], law[2 + count :]
+        for i in range(out.size):
+            row = last_not_above(knots[:-1], against[i], row)
+            share = min(max((against[i] - knots[row]) / (knots[row + 1] - knots[row]), 0.0), 1.0)
+            out[i] = values[row] + share * (values[row + 1] - values[row])
 
 
 @inner
-def last_not_above(rising: Array, value: float) -> int:
-    """Or 0. A bisection without the branches that a processor cannot guess."""
+def last_not_above(rising: Array, value: float, likely: int) -> int:
+    """Or 0. Neighbouring cells mostly have the same one, which saves the bisection."""
+    if likely + 1 < rising.size and rising[likely] <= value < rising[likely + 1]:
+        return likely
     low, length = np.uintp(0), np.uintp(rising.size)
     while length > 1:
         half = length >> np.uintp(1)

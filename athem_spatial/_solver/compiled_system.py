@@ -218,12 +218,11 @@ def _flow(outside: Array, sample: _Sample, work: _Work, vector: Array) -> None:
     rates, inflow = vector[:-2].reshape(ROWS, sample.widths.size), vector[-2:]
     temperature, coupling = work.temperature[_NOW], work.laws[_NOW, _COUPLING]
     for layer in sample.layers:
+        own = slice(layer[_FIRST], layer[_STOP])
+        T_el, T_ph = temperature[ELECTRONS, own], temperature[PHONONS, own]
         for law in range(_LAWS):
-            packed = sample.pool[layer[_FIRST_LAW + law] :]
-            for cell in range(layer[_FIRST], layer[_STOP]):
-                T_el, T_ph = temperature[ELECTRONS, cell], temperature[PHONONS, cell]
-                C_el = work.capacity[_NOW, ELECTRONS, cell]
-                work.laws[_NOW, law, cell] = evaluate_packed(packed, T_el, T_ph, C_el)
+            packed, C_el = sample.pool[layer[_FIRST_LAW + law] :], work.capacity[_NOW, ELECTRONS]
+            evaluate_packed(packed, T_el, T_ph, C_el[own], work.laws[_NOW, law, own])
     banded.evaluate(
         temperature, work.laws[_NOW], coupling, outside, sample.resistance, sample.widths,
         sample.to_front, sample.to_back, work.conductance[_NOW], work.flux, work.conducted, rates,
