@@ -46,6 +46,7 @@ class CompiledAthem(Athem):
         self._tables: Any = tuple(tables)
         self._pairs: Any = tuple(self.golden_rule.pairs)
         self._values, self._changes = aligned_zeros(2, GROUP, energies)
+        self._exchanges = [Exchange.zeros(cells) for _ in range(tableau.STAGES)]
 
     def _evaluate(self, task: int, state: Array, inputs: Inputs, change: Array) -> Exchange:
         exchange = Exchange.zeros(len(state))
@@ -69,7 +70,8 @@ class CompiledAthem(Athem):
     def fused_stage(
         self, stages: Stages, stage: Stage, inputs: Inputs, error_weights: Array
     ) -> Exchange:
-        exchange, (number, step, after_step) = Exchange.zeros(len(self.start_energy)), stage
+        number, step, after_step = stage
+        exchange = self._exchanges[number]
         kernels.work(
             kernels.WHOLE_STAGE, stages.arrays, _ADVANCE[number], step, after_step, inputs.values,
             self._tables, self._pairs, error_weights, self._values, self._changes,

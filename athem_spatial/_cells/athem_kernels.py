@@ -256,6 +256,9 @@ def work(
     """
     tables, (count, energies), stage = Tables(*packed), arrays.shape[1:], weights.shape[1] - 1
     flat, groups = arrays.reshape(len(arrays), count * energies), (count + GROUP - 1) // GROUP
+    for row in range(len(exchange) if task == WHOLE_STAGE else 0):
+        for cell in range(count):
+            exchange[row, cell] = 0.0
     for turn in range(groups):
         # Every other stage goes backwards, and so begins with the cells still in the cache.
         first = GROUP * (groups - 1 - turn if stage % 2 else turn)

@@ -70,7 +70,7 @@ class Exchange(NamedRows):
     def joined(cls, parts: "list[Exchange]") -> "Exchange":
         if len(parts) == 1:
             return parts[0]
-        return cls(np.hstack([part.values for part in parts])) if parts else cls.zeros(0)
+        return cls(np.concatenate([part.values for part in parts], 1)) if parts else cls.zeros(0)
 
 
 def joined_observations(parts: list[Observation]) -> Observation:

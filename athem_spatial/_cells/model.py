@@ -100,7 +100,10 @@ class CellModel:
     def fused_stage(
         self, stages: Stages, stage: Stage, inputs: Inputs, error_weights: Array
     ) -> Exchange | None:
-        """A whole stage at once, if the model has a quicker way than `rates` and `solve`."""
+        """A whole stage at once, if the model has a quicker way than `rates` and `solve`.
+
+        What it returns must last until the same stage of the next step.
+        """
         return None
 
     def fused_observations(

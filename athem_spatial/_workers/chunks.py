@@ -31,7 +31,7 @@ class ThreadedChunks:
     def __init__(self, builders: Builders, release: Release) -> None:
         self.chunks, self._release = [build() for build in builders], release
         self._keys = [f"chunk-{index}" for index in range(len(builders))]
-        self._threads = ThreadPoolExecutor(len(builders), "athem-chunk")
+        self._threads = ThreadPoolExecutor(len(builders), "athem-chunk", _ignore_overflow)
         self._unstarted = 0
 
     def each(
@@ -81,14 +81,14 @@ class ThreadedChunks:
 def _outcome(function: Callable[..., Any], chunk: Any, arguments: tuple[Any, ...]) -> Any:
     """An error is returned, since Dask would raise it while the other chunks are still at work."""
     try:
-        return _call(function, chunk, *arguments)
+        return function(chunk, *arguments)
     except Exception as error:
         return error
 
 
-def _call(function: Callable[..., Result], chunk: Any, *arguments: Any) -> Result:
-    with np.errstate(all="ignore"):  # a trial step may overflow; it is then rejected
-        return function(chunk, *arguments)
+def _ignore_overflow() -> None:
+    """For this thread. A trial step may overflow, and is then rejected."""
+    np.seterr(all="ignore")
 
 
 class ChunkActor:
@@ -100,7 +100,8 @@ class ChunkActor:
     def call(self, message: bytes) -> bytes:
         """One parcel each way: Dask would wrap every argument and every result by itself."""
         function, *arguments = pickle.loads(message)
-        return pickle.dumps(_call(function, self._chunk, *arguments))
+        with np.errstate(all="ignore"):  # see `_ignore_overflow`
+            return pickle.dumps(function(self._chunk, *arguments))
 
 
 class ClusterChunks:
