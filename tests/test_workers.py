@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 
 import dask.local
 import psutil
@@ -76,3 +77,13 @@ def test_a_chunks_error_waits_for_the_others():
     assert executor.chunks == [[3], [], [2]]
     executor.close()
     assert len(released) == 3
+
+
+def test_threads_that_stay_awake_serve_after_a_pause_and_end_with_their_run():
+    before, executor = set(threading.enumerate()), ThreadedChunks([list] * 3, list.clear)
+    for pause in (0, 0, 0.2, 0):  # The third is long enough for them to fall asleep.
+        time.sleep(pause)
+        threads = executor.each(lambda chunk: threading.get_ident(), [()] * 3)
+        assert len(set(threads)) == 3
+    executor.close()
+    assert set(threading.enumerate()) <= before

@@ -6,15 +6,16 @@ Both classes take a function for each chunk that builds it, and one that release
 import copy
 import pickle
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import contextmanager, suppress
-from functools import partial
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
 from athem_spatial._errors import AthemError, RunError, printable
 from athem_spatial._workers.cluster import WORKER_SECONDS, Cluster
+from athem_spatial._workers.threads import AwakeThread
 
 Result = TypeVar("Result")
 Builders = Sequence[Callable[[], Any]]
@@ -30,65 +31,61 @@ class ThreadedChunks:
 
     def __init__(self, builders: Builders, release: Release) -> None:
         self.chunks, self._release = [build() for build in builders], release
-        self._keys = [f"chunk-{index}" for index in range(len(builders))]
-        self._threads = ThreadPoolExecutor(len(builders), "athem-chunk", _ignore_overflow)
-        self._unstarted = 0
+        self._threads = [AwakeThread() for _ in builders[1:]]
+        self._unused: list[AwakeThread] = []
 
     def each(
         self, function: Callable[..., Result], arguments: Sequence[tuple[Any, ...]]
     ) -> list[Result]:
         if len(self.chunks) == 1:
             return [function(self.chunks[0], *arguments[0])]
-        from dask.local import get_async
-        from dask.task_spec import Task
-
-        graph = {
-            key: Task(key, partial(_outcome, function, chunk, own))
-            for key, chunk, own in zip(self._keys, self.chunks, arguments, strict=True)
-        }
-        self._unstarted = len(graph)
-        # None of the user's settings: a progress bar or a cache would take each stage for a job.
-        options: Any = {
-            "callbacks": (),
-            "cache": {},
-            "chunksize": 1,
-            "rerun_exceptions_locally": False,
-        }
-        results = get_async(self._submit, len(graph), graph, self._keys, **options)  # type: ignore[no-untyped-call]
+        self._function, self._arguments, self._unused = function, arguments, self._threads.copy()
+        results = self._compute()
         for result in results:
             if isinstance(result, Exception):
                 raise result
         return list(results)
 
+    @cached_property
+    def _compute(self) -> Callable[[], Any]:
+        """The graph is made once, since the threads are idle while it is made."""
+        from dask.local import get_async
+        from dask.task_spec import Task
+
+        keys = [f"chunk-{index}" for index in range(len(self.chunks))]
+        graph = {key: Task(key, self._outcome, index) for index, key in enumerate(keys)}
+        # None of the user's settings: a progress bar or a cache would take each stage for a job.
+        options: Any = {"callbacks": (), "chunksize": 1, "rerun_exceptions_locally": False}
+        return lambda: get_async(self._submit, len(keys), graph, keys, cache={}, **options)  # type: ignore[no-untyped-call]
+
+    def _outcome(self, index: int) -> Any:
+        """An error is returned, since Dask would raise it while other chunks are still at work."""
+        try:
+            return self._function(self.chunks[index], *self._arguments[index])
+        except Exception as error:
+            return error
+
     def _submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         """The caller takes the last task itself, which saves waking it up afterwards."""
-        self._unstarted -= 1
-        if self._unstarted:
-            return self._threads.submit(function, *arguments)
+        if self._unused:
+            return self._unused.pop().submit(function, *arguments)
         done: Future[Any] = Future()
+        for thread in self._threads:
+            thread.start()
         done.set_result(function(*arguments))
+        for thread in self._threads:
+            thread.linger_until_finished()
         return done
 
     def one(self, index: int, function: Callable[..., Result], *arguments: Any) -> Result:
         return function(self.chunks[index], *arguments)
 
     def close(self) -> None:
-        self._threads.shutdown()
+        for thread in self._threads:
+            thread.close()
+        vars(self).pop("_compute", None)  # a cycle, which would keep the chunks in memory
         for chunk in self.chunks:
             self._release(chunk)
-
-
-def _outcome(function: Callable[..., Any], chunk: Any, arguments: tuple[Any, ...]) -> Any:
-    """An error is returned, since Dask would raise it while the other chunks are still at work."""
-    try:
-        return function(chunk, *arguments)
-    except Exception as error:
-        return error
-
-
-def _ignore_overflow() -> None:
-    """For this thread. A trial step may overflow, and is then rejected."""
-    np.seterr(all="ignore")
 
 
 class ChunkActor:
@@ -100,7 +97,7 @@ class ChunkActor:
     def call(self, message: bytes) -> bytes:
         """One parcel each way: Dask would wrap every argument and every result by itself."""
         function, *arguments = pickle.loads(message)
-        with np.errstate(all="ignore"):  # see `_ignore_overflow`
+        with np.errstate(all="ignore"):  # a trial step may overflow; it is then rejected
             return pickle.dumps(function(self._chunk, *arguments))
 
 
