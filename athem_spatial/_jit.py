@@ -54,6 +54,11 @@ def inner(function: Kernel, **options: Any) -> Kernel:
     return _compiled(function, no_cpython_wrapper=True, pipeline_class=_Unoptimised, **options)
 
 
+def as_inner(compiled: Kernel) -> Kernel:
+    """A kernel for other kernels to call, where a run does not also call it by itself."""
+    return inner(getattr(compiled, "py_func", compiled))
+
+
 def exact_inner(function: Kernel) -> Kernel:
     """Computes in the order that is written."""
     return inner(function, fastmath={"contract"})

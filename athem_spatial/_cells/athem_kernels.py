@@ -32,7 +32,7 @@ from athem_spatial._cells.fermi_kernels import (
     stepped,
 )
 from athem_spatial._cells.transfer import GROUP
-from athem_spatial._jit import exact_inner, inner, kernel, quotient
+from athem_spatial._jit import as_inner, exact_inner, inner, kernel, quotient
 from athem_spatial._rosenbrock import stages, tableau
 from athem_spatial._units import K_B, Array
 
@@ -64,6 +64,7 @@ OBSERVED = {
 MU, CURVATURE, FLOOR, PHONON_RATE, EXCITED, FROZEN_ROWS = range(6)
 # Rows of `Tables.scratch`: the first have the whole f of each cell of a group.
 THERMAL, RELAXED, SCRATCH_ROWS = range(GROUP, GROUP + 3)
+_measure = as_inner(stages.measure)
 
 
 class Tables(NamedTuple):
@@ -291,7 +292,7 @@ def work(
                 flat[1 + stage, i] = 0.0
         if excited and stage == tableau.STAGES - 1:
             errors, sizes = exchange[rows.ERROR, group], exchange[rows.SIZE, group]
-            stages.measure(arrays, first, error_weights, errors, sizes)
+            _measure(arrays, first, error_weights, errors, sizes)
 
 
 @inner

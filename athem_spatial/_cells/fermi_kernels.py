@@ -84,8 +84,8 @@ def fill(
 
 
 @inner
-def _between(table: Array, row: int, column: int, share: float) -> float:
-    return float(table[row, column] + share * (table[row + 1, column] - table[row, column]))
+def _between(below: float, above: float, share: float) -> float:
+    return below + share * (above - below)
 
 
 @inner
@@ -98,12 +98,12 @@ def guess(table: Array, first_row: int, u: float, n: float) -> tuple[float, floa
         root = min(max(root, table[0, ROOT_ENERGY]), table[-1, ROOT_ENERGY])
         row = int(np.float64(root).view(np.int64) >> LAST_BITS) - first_row
         row = min(max(row, 0), len(table) - 2)
-        below = table[row, ROOT_ENERGY]
-        share = (root - below) / (table[row + 1, ROOT_ENERGY] - below)
-        shift = n * _between(table, row, POTENTIAL_PER_PARTICLE, share)
-        temperature = _between(table, row, TEMPERATURE, share)
-        mu = _between(table, row, POTENTIAL, share) + shift
-        cost = _between(table, row, ENERGY_PER_PARTICLE, share)
+        low, high = table[row], table[row + 1]
+        share = (root - low[ROOT_ENERGY]) / (high[ROOT_ENERGY] - low[ROOT_ENERGY])
+        shift = n * _between(low[POTENTIAL_PER_PARTICLE], high[POTENTIAL_PER_PARTICLE], share)
+        temperature = _between(low[TEMPERATURE], high[TEMPERATURE], share)
+        mu = _between(low[POTENTIAL], high[POTENTIAL], share) + shift
+        cost = _between(low[ENERGY_PER_PARTICLE], high[ENERGY_PER_PARTICLE], share)
         previous, neutral = neutral, u - n * (cost + shift / 2)
         if abs(neutral - previous) < 1e-8 * u:
             break

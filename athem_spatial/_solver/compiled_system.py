@@ -17,10 +17,11 @@ from athem_spatial._heat.state import (
     ELECTRONS,
     PHONONS,
     ROWS,
+    SPINS,
     MeshState,
     Thermal,
 )
-from athem_spatial._jit import inner, kernel
+from athem_spatial._jit import as_inner, inner, kernel
 from athem_spatial._materials.heat_capacity import heat_cells
 from athem_spatial._materials.laws import Constant, evaluate_packed
 from athem_spatial._materials.material import Medium
@@ -35,8 +36,13 @@ from athem_spatial._units import Array, Indices
 _FIRST, _STOP, _CAPACITY, _FIRST_LAW = range(4)
 # The laws are the two conductivities and the coupling.
 _COUPLING, _LAWS = 2, 3
-# Of each array of `_Work` there are two: the current stage's, and the one that is frozen in J.
-_NOW, _FROZEN = range(2)
+# A step has two slots: the first stage's, which is frozen in J, and the current one.
+_FROZEN, _NOW = range(2)
+# The kernel's tasks for snapshots, which have a slot each. Any other task is a stage's number.
+_PREPARE, _FLOW = -1, -2
+_NO_VALUES, _NO_ROWS, _NO_LIGHTS, _NO_OUTSIDES = (np.empty((0,) * n) for n in (1, 2, 3, 4))
+_heat_cells = as_inner(heat_cells)
+_evaluate, _factor = as_inner(banded.evaluate), as_inner(banded.factor)
 
 
 class _Sample(NamedTuple):
@@ -52,13 +58,25 @@ class _Sample(NamedTuple):
     conductivity_power: int
 
 
-class _Work(NamedTuple):
+class _Slots(NamedTuple):
+    """The mesh at several times, which are the first axis."""
+
     temperature: Array
     capacity: Array
     laws: Array
     conductance: Array
     flux: Array
     conducted: Array
+
+    @classmethod
+    def empty(cls, slots: int, cells: int) -> "_Slots":
+        temperature, capacity = np.empty((2, slots, BATHS, cells))
+        conductance, flux = np.empty((2, slots, 2, cells + 1))
+        laws, conducted = np.empty((slots, _LAWS, cells)), np.empty((slots, 2, cells))
+        return cls(temperature, capacity, laws, conductance, flux, conducted)
+
+
+class _Work(NamedTuple):
     warming: Array
     inverse: Array
     weight: Array
@@ -103,13 +121,8 @@ class CompiledSystem(System):
             problem.metal_cells, self.insulator, conduction.resistance, mesh.widths,
             mesh.to_front, mesh.to_back, problem.baths.conductivity_power,
         )  # fmt: skip
+        slots = _Slots.empty(2, count)
         work = _Work(
-            temperature=np.zeros((2, BATHS, count)),
-            capacity=np.zeros((2, BATHS, count)),
-            laws=np.zeros((2, _LAWS, count)),
-            conductance=np.zeros((2, 2, count + 1)),
-            flux=np.zeros((2, count + 1)),
-            conducted=np.zeros((2, count)),
             warming=np.zeros((2, count)),
             inverse=np.zeros((count, banded.BLOCK)),
             weight=np.zeros(count),
@@ -118,26 +131,25 @@ class CompiledSystem(System):
             value=MeshState.zeros(count).vector,
         )
         self._sample: Any = tuple(sample)  # Numba unpacks a plain tuple much faster.
+        self._slots: Any = tuple(slots)
+        self._spare: Any = tuple(each[_NOW:] for each in slots)
         self._work: Any = tuple(work)
-        self._now, self._frozen = map(Thermal, work.temperature, work.capacity)
+        self._frozen, self._now = map(Thermal, slots.temperature, slots.capacity)
+        coupling, conductance = slots.laws[_FROZEN, _COUPLING], slots.conductance[_FROZEN]
         self._factored = banded.Factored(
-            work.inverse,
-            work.laws[_FROZEN, _COUPLING],
-            work.conductance[_FROZEN],
-            work.weight,
-            mesh.widths,
+            work.inverse, coupling, conductance, work.weight, mesh.widths
         )
-        self._unwanted = np.empty((2, BATHS, 1, count))
 
     def stages(
         self, vectors: Array, step: float, drive: StepDrive, rounding: Array
     ) -> tuple[Thermal, Exchange]:
-        inputs, exchange = self.prepare(MeshState(vectors[0]), drive.at(0))[1], None
+        inputs, exchange = Inputs.zeros(self.metal_count, drive.lights.shape[1]), None
+        self._prepare(vectors[:1], drive.lights, drive.photon_energy, self._slots, inputs.values)
         for number in range(tableau.STAGES):
             exchange = self.chunks.stage(inputs, stage := Stage(number, step))
-            _finish_stage(
+            _on_mesh(
                 number, step, vectors, drive.lights, drive.photon_energy, drive.outsides, rounding,
-                exchange.values, self._sample, self._work, inputs.values,
+                exchange.values, self._sample, self._slots, self._work, inputs.values,
             )  # fmt: skip
             if number == 0:
                 self.jacobian = Jacobian(stage.shift, self._factored, self._frozen, exchange)
@@ -145,50 +157,50 @@ class CompiledSystem(System):
         return self._now, exchange
 
     def prepare(self, state: MeshState, drive: Drive) -> tuple[Thermal, Inputs]:
-        inputs = Inputs.zeros(self.metal_count, len(drive.light))
-        _prepare_times(
-            state.vector[None], drive.light, drive.photon_energy, self._sample, self._work,
-            inputs.values, self._unwanted,
-        )  # fmt: skip
+        inputs, lights = Inputs.zeros(self.metal_count, len(drive.light)), drive.light[None]
+        self._prepare(state.vector[None], lights, drive.photon_energy, self._spare, inputs.values)
         return self._now, inputs
 
     def prepare_times(self, vectors: Array, drive: Drive) -> tuple[Thermal, Inputs]:
         inputs = np.zeros((cells.LIGHT + len(drive.light), len(vectors), self.metal_count))
-        thermal = np.empty((2, BATHS, len(vectors), self.count))
-        _prepare_times(
-            vectors, drive.light, drive.photon_energy, self._sample, self._work,
-            inputs.reshape(len(inputs), -1), thermal,
+        self._seen = seen = _Slots.empty(len(vectors), self.count)
+        columns = inputs.reshape(len(inputs), -1)
+        self._prepare(vectors, drive.light[None], drive.photon_energy, tuple(seen), columns)
+        thermal = Thermal(seen.temperature.swapaxes(0, 1), seen.capacity.swapaxes(0, 1))
+        return thermal, Inputs(inputs)
+
+    def _prepare(
+        self, vectors: Array, lights: Array, photon_energy: float, slots: Any, inputs: Array
+    ) -> None:
+        _on_mesh(
+            _PREPARE, 0.0, vectors, lights, photon_energy, _NO_OUTSIDES, _NO_VALUES, _NO_ROWS,
+            self._sample, slots, self._work, inputs,
         )  # fmt: skip
-        return Thermal(thermal[0], thermal[1]), Inputs(inputs)
 
     def flows(self, thermal: Thermal, outsides: Array) -> Flows:
-        times, count = len(outsides), self.count
-        found = (
-            np.empty((2, times, count + 1)),
-            np.empty((2, times, count)),
-            np.empty((times, count)),
-        )
-        _flows(*thermal, outsides, self._sample, self._work, *found)
-        return Flows(*found, None)
+        seen: Any = self._seen  # of which `thermal` is a view
+        _on_mesh(
+            _FLOW, 0.0, _NO_ROWS, _NO_LIGHTS, 0.0, outsides, _NO_VALUES, _NO_ROWS, self._sample,
+            seen[:], self._work, _NO_ROWS,
+        )  # fmt: skip
+        flux, conducted = seen.flux.swapaxes(0, 1), seen.conducted.swapaxes(0, 1)
+        return Flows(flux, conducted, seen.laws[:, _COUPLING], None)
 
 
 @inner
 def _prepare(
-    vector: Array, light: Array, photon_energy: float, sample: _Sample, work: _Work, inputs: Array,
-    first_column: int,
+    state: Array, light: Array, photon_energy: float, sample: _Sample, temperature: Array,
+    capacity: Array, inputs: Array, first_column: int,
 ) -> None:  # fmt: skip
-    state = vector[:-2].reshape(ROWS, sample.widths.size)
-    temperature, capacity = work.temperature[_NOW], work.capacity[_NOW]
     for layer in sample.layers:
         own = slice(layer[_FIRST], layer[_STOP])
-        heat_cells(
+        _heat_cells(
             sample.pool[layer[_CAPACITY] :], sample.start_temperature[own], state[PHONONS, own],
             temperature[PHONONS, own], capacity[PHONONS, own],
         )  # fmt: skip
-    for bath in range(BATHS):
-        for cell in range(sample.widths.size):
-            temperature[bath, cell] = temperature[PHONONS, cell]
-            capacity[bath, cell] = capacity[PHONONS, cell]
+    for cell in range(sample.widths.size):
+        temperature[ELECTRONS, cell] = temperature[SPINS, cell] = temperature[PHONONS, cell]
+        capacity[ELECTRONS, cell] = capacity[SPINS, cell] = capacity[PHONONS, cell]
     for place, cell in enumerate(sample.metal, first_column):
         inputs[cells.U_EL, place] = state[ELECTRONS, cell]
         inputs[cells.T_PH, place] = temperature[PHONONS, cell]
@@ -197,110 +209,80 @@ def _prepare(
             inputs[cells.LIGHT + colour, place] = light[colour, cell]
 
 
-@kernel
-def _prepare_times(
-    vectors: Array, light: Array, photon_energy: float, packed_sample: _Sample, packed_work: _Work,
-    inputs: Array, thermal: Array,
-) -> None:  # fmt: skip
-    sample, work = _Sample(*packed_sample), _Work(*packed_work)
-    for time in range(len(vectors)):
-        _prepare(
-            vectors[time], light, photon_energy, sample, work, inputs, time * sample.metal.size
-        )
-        for bath in range(BATHS):
-            _copy(work.temperature[_NOW, bath], thermal[0, bath, time])
-            _copy(work.capacity[_NOW, bath], thermal[1, bath, time])
-
-
 @inner
-def _flow(outside: Array, sample: _Sample, work: _Work, vector: Array) -> None:
-    """Add du/dt and the surfaces' inflow to the vector of a `MeshState`."""
-    rates, inflow = vector[:-2].reshape(ROWS, sample.widths.size), vector[-2:]
-    temperature, coupling = work.temperature[_NOW], work.laws[_NOW, _COUPLING]
-    for layer in sample.layers:
+def _evaluate_laws(
+    layers: Indices, pool: Array, temperature: Array, capacity: Array, laws: Array
+) -> None:
+    for layer in layers:
         own = slice(layer[_FIRST], layer[_STOP])
         T_el, T_ph = temperature[ELECTRONS, own], temperature[PHONONS, own]
         for law in range(_LAWS):
-            packed, C_el = sample.pool[layer[_FIRST_LAW + law] :], work.capacity[_NOW, ELECTRONS]
-            evaluate_packed(packed, T_el, T_ph, C_el[own], work.laws[_NOW, law, own])
-    banded.evaluate(
-        temperature, work.laws[_NOW], coupling, outside, sample.resistance, sample.widths,
-        sample.to_front, sample.to_back, work.conductance[_NOW], work.flux, work.conducted, rates,
-        inflow,
-    )  # fmt: skip
+            packed = pool[layer[_FIRST_LAW + law] :]
+            evaluate_packed(packed, T_el, T_ph, capacity[ELECTRONS, own], laws[law, own])
 
 
 @kernel
-def _flows(
-    temperature: Array, capacity: Array, outsides: Array, packed_sample: _Sample,
-    packed_work: _Work, flux: Array, conducted: Array, coupling: Array,
+def _on_mesh(
+    task: int, step: float, vectors: Array, lights: Array, photon_energy: float, outsides: Array,
+    rounding: Array, exchange: Array, packed_sample: _Sample, packed_slots: _Slots,
+    packed_work: _Work, inputs: Array,
 ) -> None:  # fmt: skip
-    sample, work = _Sample(*packed_sample), _Work(*packed_work)
-    for time in range(len(outsides)):
-        for bath in range(2):
-            _copy(temperature[bath, time], work.temperature[_NOW, bath])
-            _copy(capacity[bath, time], work.capacity[_NOW, bath])
-        _flow(outsides[time], sample, work, work.value)  # which nothing reads between steps
-        for bath in range(2):
-            _copy(work.flux[bath], flux[bath, time])
-            _copy(work.conducted[bath], conducted[bath, time])
-        _copy(work.laws[_NOW, _COUPLING], coupling[time])
+    """From the cells' exchange to a stage's increment, and on to the next stage's inputs.
 
+    Snapshots take only a part of that. It is one kernel, since several would each compile it.
+    """
+    sample, slots, work = _Sample(*packed_sample), _Slots(*packed_slots), _Work(*packed_work)
+    is_stage, shape, shift = task >= 0, (ROWS, sample.widths.size), 1 / (tableau.GAMMA * step)
+    increment = vectors[task + 1] if is_stage else work.value  # A snapshot's rates go unused.
+    rates, inflow = increment[:-2].reshape(shape), increment[-2:]
+    for time in range(1 if is_stage else len(outsides) if task == _FLOW else len(vectors)):
+        slot = _NOW if task > 0 else time
+        temperature, capacity = slots.temperature[slot], slots.capacity[slot]
+        laws, flux, conducted = slots.laws[slot], slots.flux[slot], slots.conducted[slot]
+        if is_stage:
+            weighted_sum(tableau.RECALL_MATRIX[task], 1 / step, vectors[1 : task + 1], increment)
+            for place, cell in enumerate(sample.metal):
+                temperature[ELECTRONS, cell] = exchange[cells.T_EL, place] - rounding[place]
+                capacity[ELECTRONS, cell] = exchange[cells.C_EL, place]
+                for row in range(cells.HANDED_OVER):
+                    rates[row, cell] += exchange[row, place]
+                if task == 0:
+                    work.particle_energy[place] = exchange[cells.PARTICLE_ENERGY, place]
+            for cell in sample.insulator:
+                for colour in range(lights.shape[1]):
+                    rates[PHONONS, cell] += lights[task, colour, cell]
 
-@inner
-def _copy(values: Array, out: Array) -> None:
-    for i in range(out.size):
-        out[i] = values[i]
+        if task != _PREPARE:
+            _evaluate_laws(sample.layers, sample.pool, temperature, capacity, laws)
+            _evaluate(
+                temperature, laws, laws[_COUPLING], outsides[task if is_stage else time],
+                sample.resistance, sample.widths, sample.to_front, sample.to_back,
+                slots.conductance[slot], flux, conducted, rates, inflow,
+            )  # fmt: skip
 
+        if is_stage:
+            coupling, conductance = slots.laws[_FROZEN, _COUPLING], slots.conductance[_FROZEN]
+            factored = work.inverse, coupling, conductance, work.weight, sample.widths
+            if task == 0:
+                for cell in range(coupling.size):
+                    work.weight[cell] = temperature[ELECTRONS, cell] ** sample.conductivity_power
+                _factor(shift, capacity, *factored)
+            for place, cell in enumerate(sample.metal):
+                particles = shift * exchange[cells.DENSITY_INCREMENT, place] + rates[DENSITY, cell]
+                work.brought[place] = particles * work.particle_energy[place]
+                rates[ELECTRONS, cell] -= work.brought[place]
+            banded.solve(*factored, flux, work.warming, conducted, rates, inflow)
+            for place, cell in enumerate(sample.metal):
+                rates[ELECTRONS, cell] += work.brought[place]
+            for i in range(increment.size):
+                increment[i] *= tableau.GAMMA * step
+        if task in (_FLOW, tableau.STAGES - 1):
+            continue
 
-@inner
-def _freeze(pair: Array) -> None:
-    for row in range(pair.shape[1]):
-        for i in range(pair.shape[2]):
-            pair[_FROZEN, row, i] = pair[_NOW, row, i]
-
-
-@kernel
-def _finish_stage(
-    number: int, step: float, vectors: Array, lights: Array, photon_energy: float, outsides: Array,
-    rounding: Array, exchange: Array, packed_sample: _Sample, packed_work: _Work, inputs: Array,
-) -> None:  # fmt: skip
-    """From the cells' exchange to this stage's increment, and on to the next stage's inputs."""
-    sample, work = _Sample(*packed_sample), _Work(*packed_work)
-    increment, shift = vectors[number + 1], 1 / (tableau.GAMMA * step)
-    weighted_sum(tableau.RECALL_MATRIX[number], 1 / step, vectors[1 : number + 1], increment)
-    rates, inflow = increment[:-2].reshape(ROWS, sample.widths.size), increment[-2:]
-    for place, cell in enumerate(sample.metal):
-        work.temperature[_NOW, ELECTRONS, cell] = exchange[cells.T_EL, place] - rounding[place]
-        work.capacity[_NOW, ELECTRONS, cell] = exchange[cells.C_EL, place]
-        for row in range(cells.HANDED_OVER):
-            rates[row, cell] += exchange[row, place]
-        if number == 0:
-            work.particle_energy[place] = exchange[cells.PARTICLE_ENERGY, place]
-    for cell in sample.insulator:
-        for colour in range(lights.shape[1]):
-            rates[PHONONS, cell] += lights[number, colour, cell]
-    _flow(outsides[number], sample, work, increment)
-
-    coupling, conductance = work.laws[_FROZEN, _COUPLING], work.conductance[_FROZEN]
-    factored = work.inverse, coupling, conductance, work.weight, sample.widths
-    if number == 0:
-        for pair in (work.temperature, work.capacity, work.laws, work.conductance):
-            _freeze(pair)
-        for cell in range(coupling.size):
-            work.weight[cell] = work.temperature[_NOW, ELECTRONS, cell] ** sample.conductivity_power
-        banded.factor(shift, work.capacity[_NOW], *factored)
-    brought = work.brought
-    for place, cell in enumerate(sample.metal):
-        particles = shift * exchange[cells.DENSITY_INCREMENT, place] + rates[DENSITY, cell]
-        brought[place] = particles * work.particle_energy[place]
-        rates[ELECTRONS, cell] -= brought[place]
-    banded.solve(*factored, work.flux, work.warming, work.conducted, rates, inflow)
-    for place, cell in enumerate(sample.metal):
-        rates[ELECTRONS, cell] += brought[place]
-    for i in range(increment.size):
-        increment[i] *= tableau.GAMMA * step
-
-    if number + 1 < tableau.STAGES:
-        weighted_sum(tableau.ADVANCE_MATRIX[number + 1], 1.0, vectors[: number + 2], work.value)
-        _prepare(work.value, lights[number + 1], photon_energy, sample, work, inputs, 0)
+        if is_stage:
+            weighted_sum(tableau.ADVANCE_MATRIX[task + 1], 1.0, vectors[: task + 2], work.value)
+        state = (work.value if is_stage else vectors[time])[:-2].reshape(shape)
+        slot, column = _NOW if is_stage else time, time * sample.metal.size
+        temperature, capacity = slots.temperature[slot], slots.capacity[slot]
+        light = lights[task + 1]
+        _prepare(state, light, photon_energy, sample, temperature, capacity, inputs, column)
