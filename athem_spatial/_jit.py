@@ -28,11 +28,17 @@ _OPTIONS = {
 
 
 class _Unoptimised(Compiler):  # type: ignore[misc]
-    """Numba would optimise a function by itself, and then again within each one that calls it."""
+    """Numba would optimise a function and make its machine code, and again in each caller."""
 
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = self.state.targetctx.codegen().create_library(function.__qualname__)
-        self.state.library._optimize_final_module = lambda: None
+        library = self.state.targetctx.codegen().create_library(function.__qualname__)
+
+        def leave_to_callers() -> None:
+            for part in library._final_module.functions:
+                if part.linkage.name == "external" and not part.is_declaration:
+                    part.linkage = "available_externally"  # for inlining alone
+
+        self.state.library, library._optimize_final_module = library, leave_to_callers
         return super().compile_extra(function)
 
 
