@@ -12,7 +12,7 @@ from scipy.optimize import root
 from scipy.special import expit
 
 from athem_spatial import AthemWarning, run
-from athem_spatial._cells import kinds, transfer
+from athem_spatial._cells import fermi_kernels, kinds, transfer
 from athem_spatial._cells.athem import Athem
 from athem_spatial._cells.athem_compiled import CompiledAthem
 from athem_spatial._cells.boltzmann import Boltzmann
@@ -69,6 +69,13 @@ def test_compiled_athem_equals_its_twin(seed, off):
     for plain, compiled in zip(*found, strict=True):
         # The compiled rates end Newton's search earlier than the twin does.
         np.testing.assert_allclose(compiled, plain, rtol=0, atol=2e-5 * np.abs(plain).max())
+
+
+def test_the_compiled_fermi_function_is_exact_to_rounding():
+    x, compiled = np.linspace(-36, 36, 2001), fermi_kernels.occupation
+    occupation = numba.njit(lambda doublings: compiled(doublings))
+    np.testing.assert_allclose([occupation(each) for each in x / np.log(2)], expit(-x), rtol=2e-14)
+    assert occupation(1e300) < 3e-16 and occupation(-1e300) > 1 - 3e-16
 
 
 def test_the_vector_transfer_equals_the_plain_one():

@@ -4,9 +4,11 @@ Energy and density count from the filled sea, so that a weak pulse does not drow
 (supplement S5).
 """
 
+import math
+
 import numpy as np
 
-from athem_spatial._jit import LANES, inner, kernel, quotient
+from athem_spatial._jit import LANES, exact_inner, inner, kernel, quotient
 from athem_spatial._units import K_B, Array
 
 # The rows of `levels`. FILLED is 1 below the Fermi level and 0 above. The last two are the states
@@ -22,24 +24,36 @@ FOUND_TEMPERATURE, FOUND_MU, FOUND_CAPACITY, FOUND_PARTICLE_ENERGY, FOUND_ROWS =
 # Farther than this many kT from mu, the occupation is 0 or 1 to rounding.
 _EDGE = 36.0
 _MOST_ITERATIONS = 60
+_LN_2 = math.log(2)
+# Adding this rounds a number to a whole one, which then stands in the sum's last bits.
+_ROUNDER = 1.5 * 2.0**52
+# The terms of the [5/5] approximant of 2^y, which is exact to 1e-15 for |y| up to a half.
+_EVEN = 30240 / _LN_2**5, 3360 / _LN_2**3, 30 / _LN_2
+_ODD = 15120 / _LN_2**4, 420 / _LN_2**2
 # The moments 0 to 2 of f (1 - f).
 Edge = tuple[float, float, float]
 # a and b of a Newton step, in which f gains f (1 - f) (a + b E).
 Line = tuple[float, float]
 
 
-@inner
-def occupation(eighth: float) -> float:
-    """1 / (1 + e^x) from x/8, by a Pade approximant: it vectorises, and exp does not."""
-    y = min(max(eighth, -_EDGE / 8), _EDGE / 8)
+@exact_inner
+def occupation(doublings: float) -> float:
+    """1 / (1 + 2^x), with a Pade approximant for x's fraction: it vectorises, and exp does not."""
+    x = min(max(doublings, -_EDGE / _LN_2), _EDGE / _LN_2)
+    whole = x + _ROUNDER
+    y = x - (whole - _ROUNDER)
     y2 = y * y
-    even = 665280 + y2 * (75600 + y2 * (840 + y2))
-    odd = y * (332640 + y2 * (10080 + y2 * 42))
-    rising, falling = even + odd, even - odd
-    for _ in range(3):
-        rising *= rising
-        falling *= falling
-    return falling / (falling + rising)
+    even = _EVEN[0] + y2 * (_EVEN[1] + y2 * _EVEN[2])
+    odd = _ODD[0] + y2 * (_ODD[1] + y2)
+    rising, falling = even + y * odd, even + -y * odd
+    # The whole part of x joins the exponent's bits.
+    bits = np.float64(rising).view(np.int64) + (np.float64(whole).view(np.int64) << 52)
+    return float(falling / (falling + np.int64(bits).view(np.float64)))
+
+
+@inner
+def doublings_per_eV(temperature: float) -> float:
+    return quotient(1.0, _LN_2 * K_B * temperature)
 
 
 @inner
@@ -69,12 +83,13 @@ def fill(
 
     First come its density and energy, and its edge.
     """
-    scale = quotient(1.0, 8 * K_B * temperature)
+    scale = doublings_per_eV(temperature)
     low, high = _window(levels, mu, K_B * temperature)
+    for i in range(np.uintp(low), np.uintp(high)):  # Two short loops are quicker than one.
+        f[i] = occupation((levels[ENERGY, i] - mu) * scale)
     n = u = m0 = m1 = m2 = 0.0
     for i in range(np.uintp(low), np.uintp(high)):
-        f[i] = value = occupation((levels[ENERGY, i] - mu) * scale)
-        excess, edge = value - levels[FILLED, i], value - value * value
+        excess, edge = f[i] - levels[FILLED, i], f[i] - f[i] * f[i]
         n += excess * levels[STATES, i]
         u += excess * levels[STATES_E, i]
         m0 += edge * levels[STATES, i]
@@ -105,7 +120,7 @@ def guess(table: Array, first_row: int, u: float, n: float) -> tuple[float, floa
         mu = _between(low[POTENTIAL], high[POTENTIAL], share) + shift
         cost = _between(low[ENERGY_PER_PARTICLE], high[ENERGY_PER_PARTICLE], share)
         previous, neutral = neutral, u - n * (cost + shift / 2)
-        if abs(neutral - previous) < 1e-8 * u:
+        if abs(neutral - previous) < 3e-7 * u:
             break
     return temperature, mu
 

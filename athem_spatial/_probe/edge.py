@@ -10,8 +10,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import expit
 
-from athem_spatial._cells.fermi_kernels import occupation
-from athem_spatial._jit import kernel, quotient
+from athem_spatial._cells.fermi_kernels import doublings_per_eV, occupation
+from athem_spatial._jit import kernel
 from athem_spatial._units import K_B, Array, ComplexArray, Indices
 
 HIGHEST_GAP = 10.0
@@ -113,7 +113,7 @@ class EdgeMatrix:
 @kernel
 def _fermi_above_sea(energy: Array, states: Array, f: Array) -> None:
     for cell in range(len(f)):
-        scale, mu = quotient(1.0, 8 * K_B * states[0, cell]), states[1, cell]
+        scale, mu = doublings_per_eV(states[0, cell]), states[1, cell]
         for i in range(np.uintp(len(energy))):
             f[cell, i] = occupation((energy[i] - mu) * scale) - (energy[i] < 0)
 
