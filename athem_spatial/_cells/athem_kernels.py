@@ -257,6 +257,7 @@ def work(
     """
     tables, (count, energies), stage = Tables(*packed), arrays.shape[1:], weights.shape[1] - 1
     flat, groups = arrays.reshape(len(arrays), count * energies), (count + GROUP - 1) // GROUP
+    flat_values, flat_changes = values.reshape(values.size), changes.reshape(changes.size)
     for row in range(len(exchange) if task == WHOLE_STAGE else 0):
         for cell in range(count):
             exchange[row, cell] = 0.0
@@ -265,18 +266,20 @@ def work(
         first = GROUP * (groups - 1 - turn if stage % 2 else turn)
         size = min(GROUP, count - first)
         group, start, length = slice(first, first + size), first * energies, size * energies
-        value, change = arrays[0, group], changes[_own_rows(changes, first, size)]
+        value, (low, high) = arrays[0, group], _own_rows(changes, first, size)
+        change, flat_change = changes[low:high], flat_changes[low * energies : high * energies]
         part, excited = task, False
         if task == WHOLE_STAGE:
             if after_step:
-                stages.add(flat, start, tableau.RESULT[1:], 1.0, value.reshape(length))
+                stages.add(flat, start, tableau.RESULT[1:], 1.0, flat[0, start : start + length])
             excited = _is_excited(stage, value, first, inputs, tables, error_weights)
             part = LINEARISE if stage == 0 else RATES if excited else RESTING
         for time in range(0 if task == SOLVE else len(weights)):
             column = time * count + first
             if stage and part != RESTING:
-                value = values[_own_rows(values, column, size)]
-                stages.combine(flat, start, weights[time], value.reshape(length))
+                low, high = _own_rows(values, column, size)
+                value, flat_value = values[low:high], flat_values[low * energies : high * energies]
+                stages.combine(flat, start, weights[time], flat_value)
             for row in range(size if task == OBSERVE and len(increments) else 0):
                 for i in range(energies):
                     value[row, i] += increments[first + row, i]
@@ -284,7 +287,7 @@ def work(
         _illuminate(size, first, inputs, tables, pairs, change, exchange)
         if stage and excited:
             recall = tableau.RECALL_MATRIX[stage, :stage]
-            stages.add(flat, start, recall, 1 / step, change.reshape(length))
+            stages.add(flat, start, recall, 1 / step, flat_change)
         if excited or task == SOLVE:
             _solve(1 / (tableau.GAMMA * step), change, first, tables, increments[group], exchange)
         elif task == WHOLE_STAGE:
@@ -296,6 +299,6 @@ def work(
 
 
 @inner
-def _own_rows(array: Array, first: int, size: int) -> slice:
+def _own_rows(array: Array, first: int, size: int) -> tuple[int, int]:
     first = first if first + size <= len(array) else 0
-    return slice(first, first + size)
+    return first, first + size

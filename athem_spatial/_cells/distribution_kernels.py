@@ -9,8 +9,8 @@ from athem_spatial._cells.transfer import GROUP, transfer
 from athem_spatial._jit import inner, quotient
 from athem_spatial._units import Array
 
-# A smaller f absorbs nothing. Its ladder would end in numbers that processors are slow with.
-_NOTHING = 1e-60
+# Of f. Photon upon photon would otherwise lead to the tiny numbers that slow a processor.
+_FLOOR = 1e-100
 
 
 @inner
@@ -33,7 +33,7 @@ def net_flows(f: Array, pairs: Pairs, colour: int, by_bin: Array, net: Array) ->
     given, gained = by_bin[0].reshape(count * GROUP), by_bin[1].reshape(count * GROUP)
     for i in range(count):
         for cell in range(GROUP):
-            given[i * GROUP + cell] = 0.0 if abs(f[cell, i]) < _NOTHING else f[cell, i]
+            given[i * GROUP + cell] = f[cell, i] + _FLOOR
     for i in range(gained.size):
         gained[i] = 0.0
     for k in range(np.uintp(offsets[colour]), np.uintp(offsets[colour + 1])):
