@@ -1,5 +1,6 @@
 """All the pulses of a run, as the power that each cell absorbs at each colour."""
 
+import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -41,11 +42,12 @@ class Beam:
 
     def delivered(self, time: float) -> float:
         """The pulses that have arrived by this time."""
-        return sum(self._under_way(self.shape.delivered, time))
+        under_way, over = self._under_way(self.shape.delivered, time)
+        return under_way + over
 
     def _under_way(self, quantity: Callable[[Any], Any], time: float) -> tuple[float, int]:
         """The sum over the pulses under way, and the count of those that are over."""
-        if self.shape.end == np.inf:
+        if self.shape.end == math.inf:
             return float(quantity(time - self.delays).sum()), 0
         # Seldom is there more than one, and for so few, plain numbers are far quicker than arrays.
         delays, total = self._listed_delays, 0.0
@@ -97,7 +99,9 @@ class Source:
         return begun if self._ends[begun] < start else None
 
     def intensities(self, times: list[float]) -> Array:
-        """Pulses per fs, for each time and beam."""
+        """Pulses per fs, for each of these rising times and each beam."""
+        if self.pause(times[0], times[-1]) is not None:
+            return np.zeros((len(times), len(self.beams)))
         return np.array([[beam.intensity(time) for beam in self.beams] for time in times])
 
     def delivered(self, time: float) -> Array:
@@ -107,7 +111,11 @@ class Source:
 
     def in_cells(self, amounts: Array) -> Array:
         """Amounts of each beam, as densities for each colour and cell."""
-        return (self._colours * amounts) @ self.deposits
+        by_colour = self._colours * amounts
+        rows = by_colour.reshape(math.prod(by_colour.shape[:-1]), len(self.beams)).dot(
+            self.deposits
+        )
+        return np.asarray(rows.reshape(*by_colour.shape[:-1], rows.shape[1]))
 
     def photon_energy(self, delivered: Array) -> float:
         """The mean, by energy, of the light absorbed so far. It sets tau_ep."""

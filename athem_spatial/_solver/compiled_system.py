@@ -36,6 +36,8 @@ from athem_spatial._units import Array, Indices
 _FIRST, _STOP, _CAPACITY, _FIRST_LAW = range(4)
 # The laws are the two conductivities and the coupling.
 _COUPLING, _LAWS = 2, 3
+# The rows of `_Sample.by_cell`.
+_START, _WIDTH, _TO_FRONT, _TO_BACK = range(4)
 # A step has two slots: the first stage's, which is frozen in J, and the current one.
 _FROZEN, _NOW = range(2)
 # The kernel's tasks for snapshots, which have a slot each. Any other task is a stage's number.
@@ -48,13 +50,10 @@ _evaluate, _factor = as_inner(banded.evaluate), as_inner(banded.factor)
 class _Sample(NamedTuple):
     layers: Indices
     pool: Array
-    start_temperature: Array
+    by_cell: Array
     metal: Indices
     insulator: Indices
     resistance: Array
-    widths: Array
-    to_front: Array
-    to_back: Array
     conductivity_power: int
 
 
@@ -116,10 +115,10 @@ class CompiledSystem(System):
         layers = [(s.cells.start, s.cells.stop, *starts[s.medium.name]) for s in problem.slabs]
         conduction, mesh, count = problem.baths.conduction, problem.mesh, self.count
         assert isinstance(conduction, banded.BandedConduction)
+        by_cell = np.array([problem.start_temperature, mesh.widths, mesh.to_front, mesh.to_back])
         sample = _Sample(
-            np.array(layers, np.intp), np.concatenate(pool), problem.start_temperature,
-            problem.metal_cells, self.insulator, conduction.resistance, mesh.widths,
-            mesh.to_front, mesh.to_back, problem.baths.conductivity_power,
+            np.array(layers, np.intp), np.concatenate(pool), by_cell, problem.metal_cells,
+            self.insulator, conduction.resistance, problem.baths.conductivity_power,
         )  # fmt: skip
         slots = _Slots.empty(2, count)
         work = _Work(
@@ -195,10 +194,10 @@ def _prepare(
     for layer in sample.layers:
         own = slice(layer[_FIRST], layer[_STOP])
         _heat_cells(
-            sample.pool[layer[_CAPACITY] :], sample.start_temperature[own], state[PHONONS, own],
+            sample.pool[layer[_CAPACITY] :], sample.by_cell[_START, own], state[PHONONS, own],
             temperature[PHONONS, own], capacity[PHONONS, own],
         )  # fmt: skip
-    for cell in range(sample.widths.size):
+    for cell in range(temperature.shape[1]):
         temperature[ELECTRONS, cell] = temperature[SPINS, cell] = temperature[PHONONS, cell]
         capacity[ELECTRONS, cell] = capacity[SPINS, cell] = capacity[PHONONS, cell]
     for place, cell in enumerate(sample.metal, first_column):
@@ -232,7 +231,8 @@ def _on_mesh(
     Snapshots take only a part of that. It is one kernel, since several would each compile it.
     """
     sample, slots, work = _Sample(*packed_sample), _Slots(*packed_slots), _Work(*packed_work)
-    is_stage, shape, shift = task >= 0, (ROWS, sample.widths.size), 1 / (tableau.GAMMA * step)
+    widths = sample.by_cell[_WIDTH]
+    is_stage, shape, shift = task >= 0, (ROWS, widths.size), 1 / (tableau.GAMMA * step)
     increment = vectors[task + 1] if is_stage else work.value  # A snapshot's rates go unused.
     rates, inflow = increment[:-2].reshape(shape), increment[-2:]
     for time in range(1 if is_stage else len(outsides) if task == _FLOW else len(vectors)):
@@ -256,13 +256,13 @@ def _on_mesh(
             _evaluate_laws(sample.layers, sample.pool, temperature, capacity, laws)
             _evaluate(
                 temperature, laws, laws[_COUPLING], outsides[task if is_stage else time],
-                sample.resistance, sample.widths, sample.to_front, sample.to_back,
+                sample.resistance, widths, sample.by_cell[_TO_FRONT], sample.by_cell[_TO_BACK],
                 slots.conductance[slot], flux, conducted, rates, inflow,
             )  # fmt: skip
 
         if is_stage:
             coupling, conductance = slots.laws[_FROZEN, _COUPLING], slots.conductance[_FROZEN]
-            factored = work.inverse, coupling, conductance, work.weight, sample.widths
+            factored = work.inverse, coupling, conductance, work.weight, widths
             if task == 0:
                 for cell in range(coupling.size):
                     work.weight[cell] = temperature[ELECTRONS, cell] ** sample.conductivity_power

@@ -121,11 +121,11 @@ class Monitor:
 
     def watch_snapshots(self, times: Array, results: Observation) -> None:
         rows = np.concatenate([results.get(name, results["T_ph"]) for name in _TEMPERATURES], 1)
+        temperatures = rows.reshape(len(times), *self._exists.shape)
         totals = (results[name].tolist() for name in _TOTALS)
-        for time, own, absorbed, held, front, back in zip(
-            times.tolist(), rows, *totals, strict=True
-        ):
-            self._watch(time, own.reshape(self._exists.shape))
+        moments = zip(times.tolist(), temperatures, *totals, strict=True)
+        for time, own, absorbed, held, front, back in moments:
+            self._watch(time, own)
             supplied = absorbed + abs(front) + abs(back)
             self._watch_energy(time, held - absorbed - front - back, supplied)
         if "density_change" in results:
