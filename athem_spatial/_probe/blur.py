@@ -64,10 +64,10 @@ def last_midpoint(times: Array, values: Array, tolerance: float) -> Array | None
     None if the parabola through the last three disagrees, as a share of any name's largest value.
     """
     a, b, c, d = (times - (times[2] + times[3]) / 2).tolist()
-    parabola = np.array([0.0, _lagrange(b, c, d), _lagrange(c, b, d), _lagrange(d, b, c)])
-    cubic = parabola * [0.0, a / (a - b), a / (a - c), a / (a - d)]
-    cubic[0] = 1 - cubic.sum()
-    middle, rough = np.tensordot(np.array([cubic, parabola]), values, 1)
+    parabola = [_lagrange(b, c, d), _lagrange(c, b, d), _lagrange(d, b, c)]
+    cubic = [weight * a / (a - own) for weight, own in zip(parabola, (b, c, d), strict=True)]
+    weights = np.array([[1 - sum(cubic), *cubic], [0.0, *parabola]])
+    middle, rough = weights.dot(values.reshape(4, -1)).reshape(2, *values.shape[1:])
     # Where no light comes the signal is NaN, and that must not count.
     size = np.fmax.reduce(np.abs(middle), axis=1, keepdims=True)
     return None if (np.abs(middle - rough) > tolerance * size).any() else np.asarray(middle)

@@ -68,15 +68,19 @@ class ProbedSample:
         slabs = self.slabs
 
         def heating(name: str, per_kelvin: ComplexArray) -> ComplexArray:
-            rise = (state[name] - self.rest_temperature)[..., slabs.cells, None]
-            return per_kelvin * (rise if name == "T_ph" else np.where(self._has_M, rise, 0.0))
+            rise = (state[name] - self.rest_temperature).take(slabs.cells, axis=-1)[..., None]
+            rise = rise if name == "T_ph" else np.where(self._has_M, rise, 0.0)
+            # As pairs of real numbers, which is several times quicker.
+            return np.multiply(per_kelvin.view(float), rise, order="C").view(complex)
 
-        lattice = slabs.cold + heating("T_ph", slabs.per_T_ph)
+        lattice = heating("T_ph", slabs.per_T_ph)
+        lattice += slabs.cold
         electrons = []
         for part, name in enumerate(("T_rlx", "T_el")[: 1 + self.split]):
             change = heating(name, slabs.per_T_el) if self._any_M else 0j
             if edges is not None:
-                of_edge = (edges[..., part, :, :] - self.edges_at_rest)[..., slabs.cells, :]
+                of_edge = edges[..., part, :, :].take(slabs.cells, axis=-2)
+                of_edge -= self._slab_edges_at_rest
                 of_edge[..., self._outside, :] = 0
                 change = of_edge + change if self._any_M else of_edge
             electrons.append(change)
@@ -90,7 +94,7 @@ class ProbedSample:
         """R and T over (..., 2, colour)."""
         slabs = self.slabs
         found = reflected_and_transmitted(slabs.light, permittivity, slabs.widths, slabs.incoherent)
-        return np.stack(found, axis=-2)
+        return np.concatenate([share[..., None, :] for share in found], axis=-2)
 
     def relative(self, shares: Array) -> Array:
         """From R and T over (..., cause, 2, colour) to the signals. NaN where no light comes."""
@@ -108,6 +112,10 @@ class ProbedSample:
     def _has_M(self) -> NDArray[np.bool_]:
         """An insulator has none, and NaN for its electrons' temperature."""
         return np.asarray(self.slabs.per_T_el.any(axis=1, keepdims=True))
+
+    @cached_property
+    def _slab_edges_at_rest(self) -> ComplexArray:
+        return self.edges_at_rest[self.slabs.cells]
 
     @cached_property
     def _any_M(self) -> bool:

@@ -20,13 +20,14 @@ def observe(
 ) -> Observation:
     """Arrays over (time, cell), and the film's totals over the times. A missing name is zero.
 
-    There may be several times only if the step is dark. See `Chunk.observe` for the rest.
+    There may be several times only if the step is dark. They are the snapshots from `first` on.
+    If that is None they are only for a probe, and the results are the cells' and T_ph.
     """
     problem, metal, light = system.problem, system.metal, step.attempt.light
     source, start, end, time = problem.source, step.start.time, step.end.time, times.item(0)
     weights, vectors = interpolated(step.attempt.vectors, start, end, times)
     delivered = light.before if light.is_dark else source.delivered(time)
-    photon_energy, outsides = source.photon_energy(delivered), problem.surfaces.at_times(times)
+    photon_energy = source.photon_energy(delivered)
     dark = Drive(np.empty((0, system.count)), photon_energy, problem.surfaces.steady)
     # Interpolation misses a little of the pulse's exact integral. That passes through the step's
     # solve, like the rest of the light: left in the carriers, it would swamp them in a long pulse.
@@ -39,7 +40,7 @@ def observe(
 
     thermal, inputs = system.prepare_times(vectors, dark)
     results = system.chunks.observe(inputs, weights, first, probed)
-    temperature, state = thermal.temperature, MeshState.at_times(vectors)
+    temperature = thermal.temperature
     temperature[ELECTRONS][:, metal] = results["T_el"]
     thermal.capacity[ELECTRONS][:, metal] = results.pop("C_el")
     if len(system.insulator):
@@ -48,6 +49,11 @@ def observe(
             results[name] = np.full((len(times), system.count), elsewhere)
             results[name][:, metal] = values
 
+    results["T_ph"] = temperature[PHONONS]
+    if first is None:
+        return results
+
+    state, outsides = MeshState.at_times(vectors), problem.surfaces.at_times(times)
     flux, conducted, coupling, spin_couplings = system.flows(thermal, outsides)
     if spin_couplings is not None:
         results["T_spin"] = np.where(problem.has_spins, temperature[SPINS], np.nan)
@@ -60,7 +66,6 @@ def observe(
     results |= system.chunks.observe_layers(weights)
     backs = slice(problem.ring_count, problem.ring_count + system.count)
     return results | {
-        "T_ph": temperature[PHONONS],
         "u_el": state.u_el,
         "u_ph": state.u_ph,
         "absorbed": absorbed,
