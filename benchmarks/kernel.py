@@ -40,13 +40,18 @@ def limit():
     return best * 1e9 / (2048 * 200 * 32)
 
 
+def kind_of_work(arguments):
+    task, inputs = arguments[0], arguments[5]
+    if task != athem_kernels.WHOLE_STAGE:
+        return "observed"
+    return "lit" if inputs[-1].any() else "dark"
+
+
 if __name__ == "__main__":
     result, seconds = run(GOLD), defaultdict(list)
-    timed(
-        athem_kernels, "fused_stage", seconds, lambda given: "lit" if given[6][-1].any() else "dark"
-    )
+    timed(athem_kernels, "work", seconds, kind_of_work)
     timed(Stepper, "step", seconds, lambda _: "steps")
-    timed(Driver, "_snapshot", seconds, lambda _: "snapshots")
+    timed(Driver, "_snapshots", seconds, lambda _: "snapshots")
     start = time.perf_counter()
     for _ in range(ROUNDS):
         run(GOLD)
