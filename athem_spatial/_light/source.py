@@ -112,10 +112,9 @@ class Source:
     def in_cells(self, amounts: Array) -> Array:
         """Amounts of each beam, as densities for each colour and cell."""
         by_colour = self._colours * amounts
-        rows = by_colour.reshape(math.prod(by_colour.shape[:-1]), len(self.beams)).dot(
-            self.deposits
-        )
-        return np.asarray(rows.reshape(*by_colour.shape[:-1], rows.shape[1]))
+        *leading, beams = by_colour.shape
+        densities = by_colour.reshape(math.prod(leading), beams).dot(self.deposits)
+        return np.asarray(densities.reshape(*leading, self.deposits.shape[1]))
 
     def photon_energy(self, delivered: Array) -> float:
         """The mean, by energy, of the light absorbed so far. It sets tau_ep."""
@@ -135,9 +134,7 @@ class Source:
 
     def anticipation(self, time: float, delivered: Array) -> float:
         """How many times more the pulses under way will bring than has arrived by now."""
-        if self.pause(time, time):  # after a pulse, and before the next
-            return 1.0
-        if not self._begun:
+        if not self._begun or self.pause(time, time):  # after a pulse, and before the next
             return 1.0
         begun = self._begun[max(bisect_right(self._opens, time) - 1, 0)]
         amounts = zip(self.beams, delivered.tolist(), self._before_start, strict=True)
