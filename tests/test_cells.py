@@ -285,3 +285,13 @@ def test_cells_whose_carriers_have_died_out_rest_and_wake_as_their_twins_do(monk
     expected = run(case)
     for name in ("T_el", "T_ph", "u_athermal"):
         np.testing.assert_allclose(result[name], expected[name], 1e-6, 1e-6)
+
+
+def test_a_resting_cell_gives_the_same_bits_beside_excited_ones(small_chunks):
+    """Carriers die out at different times, and each count of chunks groups the cells otherwise."""
+    layer = {"material": "Al", "thickness": "900 nm", "cells": 13, "penetration_depth": "5 nm"}
+    case = film(layer=[layer], time__end="30 ps", output={"every": "0.5 ps"})
+    alone = run(case, workers=1)
+    excited = alone.f_athermal.any("energy")
+    assert (excited.any("z") & ~excited.all("z")).sum() > 3
+    assert_same(run(case, workers=3), alone, 0)

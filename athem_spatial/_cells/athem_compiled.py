@@ -37,7 +37,7 @@ class CompiledAthem(Athem):
             self.gas.first_row,
             self.golden_rule.per_state,
             scratch=aligned_zeros(kernels.SCRATCH_ROWS, energies),
-            starts=np.zeros((GROUP, 6)),
+            starts=np.zeros((GROUP, kernels.START_COLUMNS)),
             by_bin=aligned_zeros(2, energies, GROUP),
             flows=aligned_zeros(GROUP, energies),
             frozen=np.zeros((kernels.FROZEN_ROWS, cells)),

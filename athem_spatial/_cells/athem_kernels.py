@@ -11,12 +11,7 @@ import numpy as np
 
 from athem_spatial._cells import exchange as rows
 from athem_spatial._cells import fermi
-from athem_spatial._cells.distribution_kernels import (
-    add_light,
-    is_lit,
-    net_flows,
-    survey,
-)
+from athem_spatial._cells.distribution_kernels import add_light, is_lit, net_flows, survey
 from athem_spatial._cells.excitation import Pairs
 from athem_spatial._cells.fermi_kernels import (
     ENERGY,
@@ -32,7 +27,7 @@ from athem_spatial._cells.fermi_kernels import (
     stepped,
 )
 from athem_spatial._cells.transfer import GROUP
-from athem_spatial._jit import as_inner, exact_inner, inner, kernel, quotient
+from athem_spatial._jit import as_inner, inner, kernel, quotient
 from athem_spatial._rosenbrock import stages, tableau
 from athem_spatial._units import K_B, Array
 
@@ -64,6 +59,8 @@ OBSERVED = {
 MU, CURVATURE, FLOOR, PHONON_RATE, EXCITED, FROZEN_ROWS = range(6)
 # Rows of `Tables.scratch`: the first have the whole f of each cell of a group.
 THERMAL, RELAXED, SCRATCH_ROWS = range(GROUP, GROUP + 3)
+# Columns of `Tables.starts`: the moments of f*, and the guesses for f_el and for f_rlx.
+_N, _U, _T_EL, _MU_EL, _T_RLX, _MU_RLX, START_COLUMNS = range(7)
 _measure = as_inner(stages.measure)
 
 
@@ -81,7 +78,7 @@ class Tables(NamedTuple):
     first_row: int
     per_state: Array
     scratch: Array
-    starts: Array  # for each cell of a group: n and u of f*, and guesses for f_el and f_rlx
+    starts: Array  # a row for each cell of a group
     by_bin: Array
     flows: Array
     # The Jacobian: each cell's rates, and f_rlx (1 - f_rlx).
@@ -100,9 +97,9 @@ def _begin(state: Array, first: int, column: int, inputs: Array, tables: Tables)
             u += state[row, i] * levels[STATES_E, i]
         u_el = tables.start_energy[first + row] + inputs[rows.U_EL, column + row]
         n_el, start = -n * tables.exchanges_particles, tables.starts[row]
-        start[0], start[1] = n, u
-        start[2], start[3] = guess(table, first_row, u_el, n_el)
-        start[4], start[5] = guess(table, first_row, u_el + u, n_el + n)
+        start[_N], start[_U] = n, u
+        start[_T_EL], start[_MU_EL] = guess(table, first_row, u_el, n_el)
+        start[_T_RLX], start[_MU_RLX] = guess(table, first_row, u_el + u, n_el + n)
 
 
 @inner
@@ -117,9 +114,11 @@ def _evaluate(
     _begin(state, first, column, inputs, tables)
     for row in range(len(state)):
         cell, place, f, start = first + row, column + row, tables.scratch[row], tables.starts[row]
-        n, u, u_el = start[0], start[1], tables.start_energy[cell] + inputs[rows.U_EL, place]
+        n, u, u_el = start[_N], start[_U], tables.start_energy[cell] + inputs[rows.U_EL, place]
         n_el = -n * tables.exchanges_particles
-        T_el, mu, edge, line = search(levels, start[2], start[3], u_el, n_el, tolerance, thermal)
+        T_el, mu, edge, line = search(
+            levels, start[_T_EL], start[_MU_EL], u_el, n_el, tolerance, thermal
+        )
         exchange[rows.T_EL, place] = exchange[rows.T_RLX, place] = T_el
         exchange[rows.MU, place], exchange[rows.C_EL, place] = mu, heat_capacity(T_el, edge)
         exchange[rows.PARTICLE_ENERGY, place] = particle_energy(edge)
@@ -134,7 +133,7 @@ def _evaluate(
         if not size < min(_NEAR, 10 * tolerance):
             relaxed = tables.scratch[RELAXED]
             T_rlx, mu_rlx, _, further = search(
-                levels, start[4], start[5], u_el + u, n_el + n, tolerance, relaxed
+                levels, start[_T_RLX], start[_MU_RLX], u_el + u, n_el + n, tolerance, relaxed
             )
         curvature = quotient(tables.liquid_rate, (tables.fermi_energy + mu) ** 2)
         floor = curvature * (np.pi * K_B * T_el) ** 2
@@ -144,7 +143,7 @@ def _evaluate(
             energy, athermal = levels[ENERGY, i], state[row, i]
             f_el, f_rlx = stepped(thermal[i], line, energy), stepped(relaxed[i], further, energy)
             rate = curvature * (energy - mu) ** 2 + floor + levels[GIVEN_RATE, i]
-            loss = rate * (athermal - corrects * _difference(f_el, f_rlx))
+            loss = rate * (athermal - corrects * (f_el - f_rlx))
             f[i], change[row, i] = f_el + athermal, -loss - phonon_rate * athermal
             to_electrons += loss * levels[STATES_E, i]
         exchange[rows.TO_EL, place], exchange[rows.TO_PH, place] = to_electrons, phonon_rate * u
@@ -158,12 +157,6 @@ def _evaluate(
         elif task == OBSERVE:
             exchange[MU_RLX, place], exchange[U_ATHERMAL, place] = mu_rlx, u
             exchange[DENSITY, place], exchange[OVERSHOOT, place] = survey(f, levels)
-
-
-@exact_inner
-def _difference(f_el: float, f_rlx: float) -> float:
-    """Apart from the other terms, or it would round away an f* that is far smaller than 1."""
-    return f_el - f_rlx
 
 
 @inner

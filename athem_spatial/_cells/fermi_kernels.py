@@ -140,8 +140,9 @@ def newton(
     return size, (a, b), temperature, mu + damping * shift * K_B * temperature
 
 
-@inner
+@exact_inner
 def stepped(f: float, line: Line, energy: float) -> float:
+    """Equal lines give equal values, so that an f* of zero stays zero."""
     return f + (f - f * f) * (line[0] + line[1] * energy)
 
 
