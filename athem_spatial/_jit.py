@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+import llvmlite.binding as llvm
 import numba
 import numpy as np
 from numba.core.compiler import Compiler
@@ -42,12 +43,37 @@ class _Unoptimised(Compiler):  # type: ignore[misc]
         return super().compile_extra(function)
 
 
-def kernel(function: Kernel, **options: bool) -> Kernel:
+class _Compact(Compiler):  # type: ignore[misc]
+    """Vectorises loops but does not unroll them, which halves the time to optimise a function."""
+
+    def compile_extra(self, function: Any) -> Any:
+        machine = self.state.targetctx.codegen()
+        library = machine.create_library(function.__qualname__)
+
+        def optimise() -> None:
+            tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+            tuning.loop_vectorization, tuning.slp_vectorization = True, False
+            tuning.loop_unrolling = tuning.loop_interleaving = False
+            builder = llvm.create_pass_builder(machine._tm, tuning)
+            builder.getModulePassManager().run(library._final_module, builder)
+
+        if hasattr(machine, "_tm"):  # A Numba that works otherwise optimises as usual.
+            library.enable_object_caching()
+            self.state.library, library._optimize_final_module = library, optimise
+        return super().compile_extra(function)
+
+
+def kernel(function: Kernel, **options: Any) -> Kernel:
     """Sums may be reordered, so that they vectorise. NaN keeps its meaning: it rejects a step."""
     compiled = _compiled(function, **options)
     if not numba.config.DISABLE_JIT:
         enable_cache(compiled)
     return compiled
+
+
+def compact_kernel(function: Kernel) -> Kernel:
+    """One that takes longer to compile than to run, such as those with a few values per cell."""
+    return kernel(function, pipeline_class=_Compact)
 
 
 def allocating_kernel(function: Kernel) -> Kernel:

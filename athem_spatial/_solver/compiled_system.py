@@ -21,7 +21,7 @@ from athem_spatial._heat.state import (
     MeshState,
     Thermal,
 )
-from athem_spatial._jit import as_inner, inner, kernel
+from athem_spatial._jit import as_inner, compact_kernel, inner
 from athem_spatial._materials.heat_capacity import heat_cells
 from athem_spatial._materials.laws import Constant, evaluate_packed
 from athem_spatial._materials.material import Medium
@@ -220,7 +220,7 @@ def _evaluate_laws(
             evaluate_packed(packed, T_el, T_ph, capacity[ELECTRONS, own], laws[law, own])
 
 
-@kernel
+@compact_kernel
 def _on_mesh(
     task: int, step: float, vectors: Array, lights: Array, photon_energy: float, outsides: Array,
     rounding: Array, exchange: Array, packed_sample: _Sample, packed_slots: _Slots,
