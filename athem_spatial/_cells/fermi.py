@@ -4,7 +4,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from athem_spatial._cells import fermi_kernels as kernels
 from athem_spatial._cells.grid import EnergyGrid
@@ -44,7 +43,8 @@ class Moments(NamedTuple):
 
 def fermi(energy: Array, temperature: Array, mu: Array) -> Array:
     """A row for each temperature."""
-    return np.asarray(expit((mu[:, None] - energy) / (K_B * temperature[:, None])))
+    above = (energy - mu[:, None]) / (K_B * temperature[:, None])
+    return np.asarray(np.exp(-np.logaddexp(0.0, above)))
 
 
 class FermiGas:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import i0e
+import scipy  # which loads its slow parts only when they are used
 
 from athem_spatial._light.spots import Spot
 from athem_spatial._units import Array
@@ -46,7 +46,8 @@ class Rings:
         cuts = np.linspace(max(offset - reach, 0.0), offset + reach, _PROBE_POINTS)
         cuts = np.union1d(cuts, self.edges[(self.edges > cuts[0]) & (self.edges < cuts[-1])])
         r = (cuts[1:] + cuts[:-1]) / 2
-        around = np.exp(-2 * ((r - offset) / radius) ** 2) * i0e(4 * r * offset / radius**2)
+        bessel = scipy.special.i0e(4 * r * offset / radius**2)
+        around = np.exp(-2 * ((r - offset) / radius) ** 2) * bessel
         shares = around * r * np.diff(cuts)
         return self._spread(r, shares / shares.sum())
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy  # which loads its slow parts only when they are used
 from scipy.sparse import csr_array
-from scipy.special import expit
 
 from athem_spatial._cells.fermi_kernels import doublings_per_eV, occupation
 from athem_spatial._jit import kernel
@@ -56,7 +56,7 @@ class Edge:
         return np.asarray(np.reciprocal(detuning, out=detuning))
 
     def _open_strengths(self, temperature: float) -> Array:
-        kT = K_B * temperature
+        kT, expit = K_B * temperature, scipy.special.expit
         allowed = expit(self.threshold / kT) - expit((self.threshold - self._gaps) / kT)
         return np.asarray(self._strengths * allowed)
 
@@ -133,7 +133,7 @@ def neutral_potential(energy: Array, states: Array, temperature: Array) -> Array
     kT, mu = K_B * distinct, np.zeros(len(distinct))
     side = np.where(energy < 0, -1.0, 1.0)
     for _ in range(100):
-        excited = expit(side * (mu[:, None] - energy) / kT[:, None])  # electrons, and holes
+        excited = scipy.special.expit(side * (mu[:, None] - energy) / kT[:, None])
         step = (excited @ (side * states)) / ((excited * (1 - excited)) @ states)
         mu -= kT * np.clip(step, -1, 1)
         if np.abs(step).max() < 1e-10:
