@@ -18,6 +18,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
 _PACKAGE = __name__.partition(".")[0]
@@ -40,6 +41,19 @@ class _Lean(FunctionCache):  # type: ignore[misc]
     def load_overload(self, signature: Any, context: Any) -> Any:
         load: Any = getattr(self, "_load_overload", super().load_overload)
         return load(signature, context)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        super().save_overload(signature, _WithoutHelpers(*compiled))
+
+
+class _WithoutHelpers(CompileResult):  # type: ignore[misc]
+    """Numba would note the module of each `max` or `reshape`, and import them all on loading.
+
+    Machine code needs that only for the Python objects that a helper keeps.
+    """
+
+    def _find_referenced_environments(self) -> list[Any]:
+        return [helper for helper in super()._find_referenced_environments() if helper.consts]
 
 
 class _SealedFiles:

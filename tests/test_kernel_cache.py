@@ -1,6 +1,7 @@
 """Compiled kernels follow their sources, survive damage, and leave other Numba code alone."""
 
 import importlib
+import subprocess
 import sys
 
 import numba
@@ -78,3 +79,15 @@ def test_a_function_with_no_module_compiles():
     exec("def double(x): return 2 * x", names)
     names["double"].__module__ = None
     assert numba.njit(names["double"])(4) == 8
+
+
+def test_a_cached_kernel_loads_without_the_compiler_and_still_raises(package):
+    (package / "folding.py").write_text(
+        "import sys\nimport numpy as np\nfrom athem_spatial._jit import kernel\n"
+        "@kernel\ndef corner(x):\n    return x.reshape((2, 2))[1, 0]\n"
+        "print(corner(np.arange(4.0)), 'numba.np.arrayobj' in sys.modules)\n"
+        "try: corner(np.arange(5.0))\nexcept ValueError: print('refused')\n"
+    )
+    command = [sys.executable, str(package / "folding.py")]
+    first, second = (subprocess.check_output(command, text=True).split() for _ in range(2))
+    assert (first, second) == (["2.0", "True", "refused"], ["2.0", "False", "refused"])
