@@ -1,17 +1,29 @@
 """How Zarr reaches a store's files. A bare path would do for neither reading nor writing."""
 
 import asyncio
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import zarr
 from zarr.core.buffer import Buffer, default_buffer_prototype
-from zarr.storage import LocalStore
+from zarr.storage import LocalStore, StorePath
 
 from athem_spatial._store import durable
 from athem_spatial._store.checking import ChunkReader, reader_of
 from athem_spatial._store.chunks import checksum_of
 from athem_spatial._store.directory import Checksums, StoreDirectory, group_metadata
+
+
+async def _transfer(action: Callable[..., Any], key: str, *values: Any, **options: Any) -> Any:
+    """Chunks go side by side on threads. Metadata is done sooner than a thread wakes."""
+    if _is_chunk(key):
+        return await asyncio.to_thread(action, key, *values, **options)
+    return action(key, *values, **options)
+
+
+def _is_chunk(key: str) -> bool:
+    return "/c/" in key or key.endswith("/c")
 
 
 class _Files(LocalStore):
@@ -30,7 +42,7 @@ class _Files(LocalStore):
     async def get(self, key: str, prototype: Any = None, byte_range: Any = None) -> Buffer | None:
         if byte_range is not None:
             return await super().get(key, prototype, byte_range)
-        return await asyncio.to_thread(self.get_sync, key, prototype=prototype)
+        return await _transfer(self.get_sync, key, prototype=prototype)
 
 
 class CheckedFiles(_Files):
@@ -46,7 +58,7 @@ class CheckedFiles(_Files):
     def _read(self, key: str) -> bytes | None:
         if key == "zarr.json" and self.coordinates is not None:
             return group_metadata({"coordinates": self.coordinates}, self.reader.arrays)
-        if "/c/" in key or key.endswith("/c"):
+        if _is_chunk(key):
             return self.reader.read(key)
         path = self.root / key
         return path.read_bytes() if path.is_file() else None
@@ -86,12 +98,12 @@ class WrittenFiles(_Files):
         for folder in reversed(Path(key).parents[:-1]):  # never the store itself, if it was moved
             (self.root / folder).mkdir(exist_ok=True)
         durable.write_file(path, content)
-        if path.name != "zarr.json":
+        if _is_chunk(key):
             self._written.add(key)
             self._unsynced[key] = checksum_of(content)
 
     async def set(self, key: str, value: Buffer) -> None:
-        await asyncio.to_thread(self.set_sync, key, value)
+        await _transfer(self.set_sync, key, value)
 
     async def set_if_not_exists(self, key: str, value: Buffer) -> None:
         if not (self.root / key).exists():
@@ -103,4 +115,6 @@ def checked_group(store: StoreDirectory) -> Any:
 
 
 def read_values(store: StoreDirectory, name: str) -> Any:
-    return checked_group(store)[name][...]
+    reader = reader_of(store)  # The whole group would take ten times as long to open.
+    path = StorePath(CheckedFiles(reader), name)
+    return zarr.Array.from_dict(path, reader.arrays[name])[...]
