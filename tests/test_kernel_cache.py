@@ -1,6 +1,7 @@
 """Compiled kernels follow their sources, survive damage, and leave other Numba code alone."""
 
 import importlib
+import os
 import subprocess
 import sys
 
@@ -91,3 +92,19 @@ def test_a_cached_kernel_loads_without_the_compiler_and_still_raises(package):
     command = [sys.executable, str(package / "folding.py")]
     first, second = (subprocess.check_output(command, text=True).split() for _ in range(2))
     assert (first, second) == (["2.0", "True", "refused"], ["2.0", "False", "refused"])
+
+
+@pytest.mark.slow
+def test_the_kernels_run_as_plain_python():
+    """A developer steps through them that way."""
+    case = (
+        "Case(laser={'wavelength': '800 nm', 'fwhm': '50 fs', 'absorbed_fluence': '1 J/m^2'}, "
+        "layer=[{'material': 'Al', 'thickness': '2 nm', 'cells': 2}], time={'end': '0 fs'})"
+    )
+    code = f"from athem_spatial import Case, run; print(run({case}).T_el.values.max())"
+    compiled, plain = (
+        float(subprocess.check_output([sys.executable, "-c", code], env=os.environ | extra))
+        for extra in ({}, {"NUMBA_DISABLE_JIT": "1"})
+    )
+    assert plain > 301
+    assert plain == pytest.approx(compiled, rel=1e-9)

@@ -42,6 +42,7 @@ _START, _WIDTH, _TO_FRONT, _TO_BACK = range(4)
 _FROZEN, _NOW = range(2)
 # The kernel's tasks for snapshots, which have a slot each. Any other task is a stage's number.
 _PREPARE, _FLOW = -1, -2
+_NO_STEP = np.nan
 _NO_VALUES, _NO_ROWS, _NO_LIGHTS, _NO_OUTSIDES = (np.empty((0,) * n) for n in (1, 2, 3, 4))
 _heat_cells = as_inner(heat_cells)
 _evaluate, _factor = as_inner(banded.evaluate), as_inner(banded.factor)
@@ -172,14 +173,14 @@ class CompiledSystem(System):
         self, vectors: Array, lights: Array, photon_energy: float, slots: Any, inputs: Array
     ) -> None:
         _on_mesh(
-            _PREPARE, 0.0, vectors, lights, photon_energy, _NO_OUTSIDES, _NO_VALUES, _NO_ROWS,
+            _PREPARE, _NO_STEP, vectors, lights, photon_energy, _NO_OUTSIDES, _NO_VALUES, _NO_ROWS,
             self._sample, slots, self._work, inputs,
         )  # fmt: skip
 
     def flows(self, thermal: Thermal, outsides: Array) -> Flows:
         seen: Any = self._seen  # of which `thermal` is a view
         _on_mesh(
-            _FLOW, 0.0, _NO_ROWS, _NO_LIGHTS, 0.0, outsides, _NO_VALUES, _NO_ROWS, self._sample,
+            _FLOW, _NO_STEP, _NO_ROWS, _NO_LIGHTS, 0.0, outsides, _NO_VALUES, _NO_ROWS, self._sample,
             seen[:], self._work, _NO_ROWS,
         )  # fmt: skip
         flux, conducted = seen.flux.swapaxes(0, 1), seen.conducted.swapaxes(0, 1)
