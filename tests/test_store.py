@@ -16,6 +16,7 @@ import xarray as xr
 from helpers import assert_same, bulk, changed, film
 
 from athem_spatial import AthemWarning, InputError, RunError, load_case, open_result, run
+from athem_spatial._materials.laws import SLACK
 from athem_spatial._runs import driver
 from athem_spatial._store import checkpoint, writers
 from athem_spatial._store.directory import StoreDirectory
@@ -168,6 +169,17 @@ def test_a_run_beyond_the_dos_says_when_and_where_and_keeps_what_it_wrote(store)
         kept = open_result(store)
     assert 3 < kept.sizes["time"] < 21
     assert np.isfinite(kept.f_athermal).all()
+
+
+def test_every_snapshot_before_a_limit_is_kept_though_one_step_holds_many(store):
+    capacity = {"rows": [[200, 2.5e6], [330, 2.5e6]], "units": ["K", "J/m^3/K"]}
+    case = bulk(time__end="9 ps", output__every="10 fs", model__kind="ttm")
+    whole = run(changed(case, material__Au__phonon_heat_capacity="2.5e6 J/m^3/K"))
+    with pytest.raises(RunError, match="outside the 200 to 330 K"):
+        run(changed(case, material__Au__phonon_heat_capacity=capacity), store)
+    with pytest.warns(AthemWarning, match="failed"):
+        kept = open_result(store).T_ph
+    np.testing.assert_allclose(kept, whole.T_ph[whole.T_ph <= 330 * (1 + SLACK)], rtol=1e-6)
 
 
 def test_light_that_empties_its_states_is_a_failed_step():

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from athem_spatial._cells.exchange import Observation
 from athem_spatial._errors import AthemError, AthemWarning, RunError
 from athem_spatial._results.attributes import run_attributes
 from athem_spatial._resuming import checkpoints
@@ -107,18 +108,21 @@ class Driver:
 
     def _snapshots(self, step: Step, times: Array) -> None:
         found = observe(self.stepper.system, step, times, self.finished, self.probe.reads_carriers)
-        self.monitor.watch_snapshots(times, found)
         self.probe.snapshots(self.finished, found)
-        plan = self.plan
+        self.writer.add(self.finished, found | self._kept(found))
+        for _ in self.monitor.sound_snapshots(times, found):
+            self.finished += 1
+
+    def _kept(self, found: Observation) -> Observation:
+        """Of the results that the store holds only in part."""
+        plan, kept = self.plan, {}
         if plan.case.output.depths or plan.rings:
             for name in self.profiles.keys() & found.keys():
-                found[name] = found[name].reshape(len(times), -1, plan.ring_count)[
-                    :, plan.kept_cells
-                ]
+                by_depth = found[name].reshape(len(found[name]), -1, plan.ring_count)
+                kept[name] = by_depth[:, plan.kept_cells]
         if "carrier_yield" in found:
-            found["carrier_yield"] = found["carrier_yield"][..., plan.kept_energies]
-        self.writer.add(self.finished, found)
-        self.finished += len(times)
+            kept["carrier_yield"] = found["carrier_yield"][..., plan.kept_energies]
+        return kept
 
     def _pause(self) -> None:
         if self.report:

@@ -1,5 +1,6 @@
 """Watching a run: its peaks, its conservation, and the limits of what the materials describe."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -119,7 +120,8 @@ class Monitor:
         )
         return self.warnings["crawling"]
 
-    def watch_snapshots(self, times: Array, results: Observation) -> None:
+    def sound_snapshots(self, times: Array, results: Observation) -> Iterator[float]:
+        """Their times, up to the first one that stops the run."""
         rows = np.concatenate([results.get(name, results["T_ph"]) for name in _TEMPERATURES], 1)
         temperatures = rows.reshape(len(times), *self._exists.shape)
         totals = (results[name].tolist() for name in _TOTALS)
@@ -128,6 +130,7 @@ class Monitor:
             self._watch(time, own)
             supplied = absorbed + abs(front) + abs(back)
             self._watch_energy(time, held - absorbed - front - back, supplied)
+            yield time
         if "density_change" in results:
             self._keep_largest("particle_error", _extreme(results["density_change"]))
         if (overshoot := results.get("f_overshoot")) is not None:
