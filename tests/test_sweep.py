@@ -8,6 +8,8 @@ import xarray as xr
 from helpers import assert_same, bulk, changed, film
 
 from athem_spatial import AthemWarning, InputError, open_result, run, sweep
+from athem_spatial._runs import partition
+from athem_spatial._store import building
 from athem_spatial._sweeps import sweep as sweeping
 
 
@@ -26,6 +28,18 @@ def test_members_equal_single_runs(tmp_path):
             assert member.peak_T_el == single.attrs["peak_T_el"]
     assert result.athem.spectral_density(1.0).dims == ("laser.fluence", "model.kind", "time", "z")
     assert [path.name for path in tmp_path.glob("a.zarr/_run/member*")] == []
+
+
+def test_only_large_members_get_a_store_of_their_own(monkeypatch):
+    created, create = [], building.create
+    monkeypatch.setattr(building, "create", lambda *given: created.append(create(*given)))
+    case, values = film(probe__wavelength="500 nm"), {"model.kind": ["athem", "ttm"]}
+    small = sweep(case, values, workers=1)
+    assert len(created) == 1
+    monkeypatch.setattr(partition, "_TRIFLING_BYTES", 0)
+    large = sweep(case, values, workers=1)
+    assert len(created) == 1 + 3
+    xr.testing.assert_equal(small, large)
 
 
 @pytest.mark.slow

@@ -108,6 +108,12 @@ def working_bytes(plan: Plan, layout: Layout) -> int:
     return copies * state_bytes(plan) + mesh * plan.ring_count + buffers
 
 
+def is_small(plan: Plan, layout: Layout) -> bool:
+    """Such a run fits any memory and is over in seconds, as its time goes by its size."""
+    pulses = max(sum(len(beam.delays) for beam in plan.beams), 1)
+    return pulses * working_bytes(plan, layout) + 2 * layout.nbytes < _TRIFLING_BYTES
+
+
 def require_memory(plan: Plan, layout: Layout, *, in_memory: bool, on_cluster: bool) -> None:
     working = 0 if on_cluster else working_bytes(plan, layout)
     if working + 2 * layout.nbytes < _TRIFLING_BYTES:

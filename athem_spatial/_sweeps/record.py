@@ -13,8 +13,8 @@ from athem_spatial._sweeps.member import Member, Outcome, Report, failed
 from athem_spatial._sweeps.plan import FIGURES, SweepPlan
 from athem_spatial._workers.tasks import Failure
 
-# Writing the record takes at most this share of the time. A member that it lacks loses nothing,
-# since its own store stays until then.
+# Writing the record takes at most this share of the time. A member that it lacks has its own
+# store until then, or is small and soon run again.
 _SHARE = 0.05
 
 
