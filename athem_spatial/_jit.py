@@ -28,39 +28,36 @@ _OPTIONS = {
 }
 
 
-class _Unoptimised(Compiler):  # type: ignore[misc]
-    """Numba would optimise a function and make its machine code, and again in each caller."""
-
-    def compile_extra(self, function: Any) -> Any:
-        library = self.state.targetctx.codegen().create_library(function.__qualname__)
-
-        def leave_to_callers() -> None:
-            for part in library._final_module.functions:
-                if part.linkage.name == "external" and not part.is_declaration:
-                    part.linkage = "available_externally"  # for inlining alone
-
-        self.state.library, library._optimize_final_module = library, leave_to_callers
-        return super().compile_extra(function)
-
-
-class _Compact(Compiler):  # type: ignore[misc]
-    """Vectorises loops but does not unroll them, which halves the time to optimise a function."""
+class _Tuned(Compiler):  # type: ignore[misc]
+    """Numba's compiler, with a subclass's `optimise` in place of its last pass."""
 
     def compile_extra(self, function: Any) -> Any:
         machine = self.state.targetctx.codegen()
-        library = machine.create_library(function.__qualname__)
-
-        def optimise() -> None:
-            tuning = llvm.create_pipeline_tuning_options(speed_level=2)
-            tuning.loop_vectorization, tuning.slp_vectorization = True, False
-            tuning.loop_unrolling = tuning.loop_interleaving = False
-            builder = llvm.create_pass_builder(machine._tm, tuning)
-            builder.getModulePassManager().run(library._final_module, builder)
-
         if hasattr(machine, "_tm"):  # A Numba that works otherwise optimises as usual.
+            self.state.library = library = machine.create_library(function.__qualname__)
             library.enable_object_caching()
-            self.state.library, library._optimize_final_module = library, optimise
+            library._optimize_final_module = lambda: self.optimise(library._final_module, machine)
         return super().compile_extra(function)
+
+
+class _Unoptimised(_Tuned):
+    """Numba would optimise a function and make its machine code, and again in each caller."""
+
+    def optimise(self, module: Any, machine: Any) -> None:
+        for part in module.functions:
+            if part.linkage.name == "external" and not part.is_declaration:
+                part.linkage = "available_externally"  # for inlining alone
+
+
+class _Compact(_Tuned):
+    """Vectorises loops but does not unroll them, which halves the time to optimise a function."""
+
+    def optimise(self, module: Any, machine: Any) -> None:
+        tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+        tuning.loop_vectorization, tuning.slp_vectorization = True, False
+        tuning.loop_unrolling = tuning.loop_interleaving = False
+        builder = llvm.create_pass_builder(machine._tm, tuning)
+        builder.getModulePassManager().run(module, builder)
 
 
 def kernel(function: Kernel, **options: Any) -> Kernel:
