@@ -106,6 +106,7 @@ class ZarrWriter(MemoryWriter):
         for name, array in self.converted({n: rows[:count] for n, rows in arrays.items()}).items():
             cells = (self.cells,) if "z" in self.fields[name].dims else ()
             self._targets[name][(slice(first, first + count), *cells)] = array
+            array[...] = 0  # for snapshots that lack this field
 
 
 def open_writer(fields: dict[str, Field], cells: slice, store: Path | None) -> MemoryWriter:
