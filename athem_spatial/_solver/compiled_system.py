@@ -163,7 +163,7 @@ class CompiledSystem(System):
 
     def prepare_times(self, vectors: Array, drive: Drive) -> tuple[Thermal, Inputs]:
         inputs = np.zeros((cells.LIGHT + len(drive.light), len(vectors), self.metal_count))
-        self._seen = seen = _Slots.empty(len(vectors), self.count)
+        self._seen_slots = seen = _Slots.empty(len(vectors), self.count)
         columns = inputs.reshape(len(inputs), -1)
         self._prepare(vectors, drive.light[None], drive.photon_energy, tuple(seen), columns)
         thermal = Thermal(seen.temperature.swapaxes(0, 1), seen.capacity.swapaxes(0, 1))
@@ -177,11 +177,11 @@ class CompiledSystem(System):
             self._sample, slots, self._work, inputs,
         )  # fmt: skip
 
-    def flows(self, thermal: Thermal, outsides: Array) -> Flows:
-        seen: Any = self._seen  # of which `thermal` is a view
+    def flows(self, outsides: Array) -> Flows:
+        seen: Any = self._seen_slots
         _on_mesh(
-            _FLOW, _NO_STEP, _NO_ROWS, _NO_LIGHTS, 0.0, outsides, _NO_VALUES, _NO_ROWS, self._sample,
-            seen[:], self._work, _NO_ROWS,
+            _FLOW, _NO_STEP, _NO_ROWS, _NO_LIGHTS, 0.0, outsides, _NO_VALUES, _NO_ROWS,
+            self._sample, seen[:], self._work, _NO_ROWS,
         )  # fmt: skip
         flux, conducted = seen.flux.swapaxes(0, 1), seen.conducted.swapaxes(0, 1)
         return Flows(flux, conducted, seen.laws[:, _COUPLING], None)

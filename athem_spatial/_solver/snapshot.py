@@ -54,7 +54,7 @@ def observe(
         return results
 
     state, outsides = MeshState.at_times(vectors), problem.surfaces.at_times(times)
-    flux, conducted, coupling, spin_couplings = system.flows(thermal, outsides)
+    flux, conducted, coupling, spin_couplings = system.flows(outsides)
     if spin_couplings is not None:
         results["T_spin"] = np.where(problem.has_spins, temperature[SPINS], np.nan)
         results["u_spin"] = state.u_spin

@@ -82,14 +82,14 @@ class System:
     def prepare_times(self, vectors: Array, drive: Drive) -> tuple[Thermal, Inputs]:
         """`prepare` for each state, with an axis for the times before the last."""
         thermals, inputs = zip(*(self.prepare(MeshState(v), drive) for v in vectors), strict=True)
-        thermal = Thermal(*np.stack(thermals, axis=-2))
+        self._seen = thermal = Thermal(*np.stack(thermals, axis=-2))
         return thermal, Inputs(np.stack([each.values for each in inputs], axis=-2))
 
-    def flows(self, thermal: Thermal, outsides: Array) -> Flows:
-        """At each of the times that were prepared."""
+    def flows(self, outsides: Array) -> Flows:
+        """At the times last prepared, once the electrons' temperatures are filled in there."""
         found, unused = [], MeshState.zeros(self.count)
         for time, outside in enumerate(outsides):
-            own = Thermal(*(np.ascontiguousarray(field[:, time]) for field in thermal))
+            own = Thermal(*(np.ascontiguousarray(field[:, time]) for field in self._seen))
             fluxes, *couplings = self.baths.evaluate(own, Outside(outside), unused)
             found.append((fluxes.flux, fluxes.conducted, *couplings))
         stacks: Any = (f[0] if f[0] is None else np.stack(f, -2) for f in zip(*found, strict=True))
