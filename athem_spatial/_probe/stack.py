@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from athem_spatial._jit import allocating_kernel, inner
+from athem_spatial._jit import inner, kernel
 from athem_spatial._light.stack import Incidence
 from athem_spatial._units import Array, ComplexArray
 
@@ -34,14 +34,14 @@ def reflected_and_transmitted(
     and in those listed as `incoherent` intensities add in place of fields.
     """
     *leading, slabs, colours = permittivity.shape
-    permittivity = permittivity.reshape(-1, slabs, colours)
-    along = np.empty((2, colours))
+    permittivity = np.ascontiguousarray(permittivity).reshape(-1, slabs, colours)
+    along, fields = np.empty((2, colours)), np.empty((_GROWTH + 1, colours))
     along[0], along[1] = 2 * np.pi / light.wavelength, (light.entry * np.sin(light.angle)) ** 2
 
     def crossing(first: int, last: int) -> Array:
         shares = np.empty((2, len(permittivity), colours))
         is_p = light.polarization == "p"
-        _cross(np.ascontiguousarray(permittivity), widths, along, is_p, first, last, shares)
+        _cross(permittivity, widths, along, is_p, first, last, fields, shares)
         return shares
 
     groups = list(pairwise([0, *incoherent, slabs - 1]))
@@ -127,10 +127,10 @@ def _through_thick(
         fields[_GROWTH, i] += phase.imag
 
 
-@allocating_kernel
+@kernel
 def _cross(
     permittivity: ComplexArray, widths: Array, along: Array, is_p: bool, first: int, last: int,
-    shares: Array,
+    fields: Array, shares: Array,
 ) -> None:  # fmt: skip
     """|r|^2 and |t|^2 of the slabs between the half spaces `first` and `last`.
 
@@ -138,7 +138,6 @@ def _cross(
     """
     colours, direction = permittivity.shape[2], 1 if last > first else -1
     wavenumber, tangential = along[0], along[1]
-    fields = np.empty((_GROWTH + 1, colours))
     growth = fields[_GROWTH]
     for stack in range(len(permittivity)):
         for i in range(colours):
