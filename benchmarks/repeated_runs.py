@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 from common import GOLD, GOLD_TTM, HERE, in_turn
+from public_data import MissingDataError, public_file
 
 from athem_spatial import Case, load_case, run
 
@@ -25,14 +26,22 @@ TRAIN = Case(
     ],
     output={"times": [f"{12.5 * pulse + 12.4} ns" for pulse in range(100)]},
 )
+
+
+def set_c():
+    case = load_case(HERE.parent / "tests" / "data" / "reference" / "set_c.toml")
+    try:
+        return case.replace({"material.Au.dos": public_file("authors/Au_DOS.dat")})
+    except MissingDataError:
+        print("The bulk has the built-in DOS, since the authors' is not among the public data.")
+        return case
+
+
 # Each with its target.
 RUNS = {
     "athem": (GOLD, 0.6),
     "ttm": (GOLD_TTM, 0.2),
-    "bulk": (
-        load_case(HERE.parent / "cases" / "set_c.toml").replace({"output.every": "10 fs"}),
-        0.15,
-    ),
+    "bulk": (set_c(), 0.15),
     "train": (TRAIN, 25),
     "boltzmann": (GOLD.replace({"model.kind": "boltzmann"}), 25),
 }

@@ -44,13 +44,16 @@ def ballistic():
 
 
 def sweeps():
-    """Members of about two seconds."""
-    case = with_cells(400, **{"solver.tolerance": 1e-6})
+    """Of the gold film, and of members that take about two seconds."""
+    large = with_cells(400, **{"solver.tolerance": 1e-6})
     values = {"laser.fluence": [f"{n} J/m^2" for n in range(5, 21)]}
     with tempfile.TemporaryDirectory() as folder:
-        stored = partial(sweep, case, values, Path(folder, "a.zarr"), overwrite=True)
-        one, two = (partial(stored, workers=count) for count in (1, 2))
-        compare("16 members, one worker / two", one, two, 3, warm_up=False)
+        stored = partial(sweep, values=values, store=Path(folder, "a.zarr"), overwrite=True)
+        singles = [GOLD.replace({"laser.fluence": value}) for value in values["laser.fluence"]]
+        swept = partial(stored, GOLD, workers=1)
+        compare("16 gold films, swept / run in memory", swept, lambda: [*map(run, singles)], 5)
+        one, two = (partial(stored, large, workers=count) for count in (1, 2))
+        compare("16 large members, one worker / two", one, two, 3, warm_up=False)
 
 
 def cluster():

@@ -31,7 +31,7 @@ def whole_commands():
             "athem run": lambda: python(*ours),
             "udkm1Dsim script": lambda: python(HERE / "udkm_gold.py"),
         }
-        seconds = in_turn(tasks, rounds=7)
+        seconds = in_turn(tasks, rounds=15)
         for name, values in seconds.items():
             print(
                 f"{name:22} {np.median(values):.2f} s, ratio "
