@@ -177,8 +177,12 @@ def _illuminate(
 
 @inner
 def _solve(
-    shift: float, right_side: Array, first: int, tables: Tables, increment: Array, exchange: Array
-) -> None:
+    step: float, stage: int, arrays: Array, right_side: Array, first: int, tables: Tables,
+    increment: Array, exchange: Array,
+) -> None:  # fmt: skip
+    """The earlier stages join the right side here, where the loop waits for its divisions."""
+    shift, recall = 1 / (tableau.GAMMA * step), tableau.RECALL_MATRIX[stage, :stage]
+    (j, p), (k, q), (m, r), _ = stages.terms(recall, 1 / step)
     levels, frozen, edge = tables.levels, tables.frozen, tables.frozen_edge
     count, pull = right_side.shape[1], tables.scratch[THERMAL]
     for row in range(len(right_side)):
@@ -189,7 +193,8 @@ def _solve(
         for i in range(count):
             rate = curvature * (levels[ENERGY, i] - mu) ** 2 + floor + levels[GIVEN_RATE, i]
             damping = quotient(1.0, shift + phonon_rate + rate)
-            increment[row, i] = value = right_side[row, i] * damping
+            recalled = p * arrays[j, cell, i] + q * arrays[k, cell, i] + r * arrays[m, cell, i]
+            increment[row, i] = value = (right_side[row, i] + recalled) * damping
             pull[i] = pulled = edge[cell, i] * rate * damping
             weight = edge[cell, i] + pulled
             lost += rate * value * levels[STATES_E, i]
@@ -250,7 +255,7 @@ def work(
     """
     tables, (count, energies), stage = Tables(*packed), arrays.shape[1:], weights.shape[1] - 1
     flat, groups = arrays.reshape(len(arrays), count * energies), (count + GROUP - 1) // GROUP
-    flat_values, flat_changes = values.reshape(values.size), changes.reshape(changes.size)
+    flat_values = values.reshape(values.size)
     for row in range(len(exchange) if task == WHOLE_STAGE else 0):
         for cell in range(count):
             exchange[row, cell] = 0.0
@@ -260,8 +265,7 @@ def work(
         size = min(GROUP, count - first)
         group, start, length = slice(first, first + size), first * energies, size * energies
         value, (low, high) = arrays[0, group], _own_rows(changes, first, size)
-        change, flat_change = changes[low:high], flat_changes[low * energies : high * energies]
-        part, excited = task, False
+        change, part, excited = changes[low:high], task, False
         if task == WHOLE_STAGE:
             if after_step:
                 stages.add(flat, start, tableau.RESULT[1:], 1.0, flat[0, start : start + length])
@@ -278,11 +282,8 @@ def work(
                     value[row, i] += increments[first + row, i]
             _evaluate(part, value, first, column, inputs, tables, change, exchange)
         _illuminate(size, first, inputs, tables, pairs, change, exchange)
-        if stage and excited:
-            recall = tableau.RECALL_MATRIX[stage, :stage]
-            stages.add(flat, start, recall, 1 / step, flat_change)
         if excited or task == SOLVE:
-            _solve(1 / (tableau.GAMMA * step), change, first, tables, increments[group], exchange)
+            _solve(step, stage, arrays, change, first, tables, increments[group], exchange)
         elif task == WHOLE_STAGE:
             for i in range(np.uintp(start), np.uintp(start + length)):
                 flat[1 + stage, i] = 0.0

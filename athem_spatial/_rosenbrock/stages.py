@@ -90,7 +90,7 @@ def weighted_sum(weights: Array, scale: float, vectors: Array, out: Array) -> No
 @kernel
 def combine(arrays: Array, start: int, w: Array, out: Array) -> None:
     """`w` has a weight for the state too, which is 1."""
-    (i, p), (j, q), (k, r), (m, s) = _terms(w[1:], 1.0)
+    (i, p), (j, q), (k, r), (m, s) = terms(w[1:], 1.0)
     y, a, b = arrays[0, start:], arrays[i, start:], arrays[j, start:]
     c, d = arrays[k, start:], arrays[m, start:]
     for n in range(out.size):
@@ -99,20 +99,21 @@ def combine(arrays: Array, start: int, w: Array, out: Array) -> None:
 
 @kernel
 def add(arrays: Array, start: int, w: Array, scale: float, out: Array) -> None:
-    (i, p), (j, q), (k, r), (m, s) = _terms(w, scale)
+    (i, p), (j, q), (k, r), (m, s) = terms(w, scale)
     a, b, c, d = arrays[i, start:], arrays[j, start:], arrays[k, start:], arrays[m, start:]
     for n in range(out.size):
         out[n] += p * a[n] + q * b[n] + r * c[n] + s * d[n]
 
 
 @inner
-def _terms(w: Array, scale: float) -> tuple[tuple[int, float], ...]:
+def terms(w: Array, scale: float) -> tuple[tuple[int, float], ...]:
     """The row and the weight of each increment."""
+    spare = min(w.size, 1), 0.0
     return (
-        (1, scale * w[0]),
-        (2, scale * w[1]) if w.size > 1 else (1, 0.0),
-        (3, scale * w[2]) if w.size > 2 else (1, 0.0),
-        (4, scale * w[3]) if w.size > 3 else (1, 0.0),
+        (1, scale * w[0]) if w.size > 0 else spare,
+        (2, scale * w[1]) if w.size > 1 else spare,
+        (3, scale * w[2]) if w.size > 2 else spare,
+        (4, scale * w[3]) if w.size > 3 else spare,
     )
 
 
