@@ -2,7 +2,6 @@
 
 import uuid
 import warnings
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +38,7 @@ def restore(store: StoreDirectory, cells: ChunkGroup, record: Record) -> tuple[P
     folder = checkpoint.folder_of(store, record["checkpoint"])
     arrays = checkpoint.load_arrays(folder)
     further = {name: arrays.pop(name) for name in list(arrays) if name.startswith("probe_")}
-    fits = arrays.keys() == {field.name for field in fields(Progress)}
+    fits = arrays.keys() == set(Progress._fields)
     if not (fits and all(cells.everywhere(_load_chunk, folder, record["files"]))):
         raise RunError(
             f"the checkpoint {printable(folder)} is of another version of the solver. Go on with "

@@ -6,7 +6,6 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -158,7 +157,7 @@ class Driver:
             "observed": self.finished,
             **self.monitor.export_state(),
         }
-        arrays = asdict(self.progress) | self.probe.export_state()
+        arrays = self.progress._asdict() | self.probe.export_state()
         try:
             checkpoints.save(self.store, self.cells, arrays, record, self._unrecorded)
             self._unrecorded = {}

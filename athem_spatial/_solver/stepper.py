@@ -1,7 +1,6 @@
 """Rosenbrock-W steps of the whole system. They never depend on the output times or on the end."""
 
 from bisect import bisect_right
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,8 +26,7 @@ class StepFailure(Exception):
         self.time, self.cell = time, cell
 
 
-@dataclass(frozen=True)
-class Progress:
+class Progress(NamedTuple):
     """With the chunks' distributions, this is all that the next step depends on."""
 
     time: float
@@ -118,7 +116,7 @@ class Stepper:
         state = MeshState(progress.state.copy())
         self.system.excite(state, self._drive(*self.problem.excitation))
         step = self.problem.fixed_step or _FIRST_STEP
-        return replace(progress, state=state.vector, next_step=step, difficulty=np.inf)
+        return progress._replace(state=state.vector, next_step=step, difficulty=np.inf)
 
     def _drive(self, time: float, pulses: Array) -> Drive:
         light, photon_energy = self.source.in_cells(pulses), self.source.photon_energy(pulses)
