@@ -61,7 +61,7 @@ MU, CURVATURE, FLOOR, PHONON_RATE, EXCITED, FROZEN_ROWS = range(6)
 THERMAL, RELAXED, SCRATCH_ROWS = range(GROUP, GROUP + 3)
 # Columns of `Tables.starts`: the moments of f*, and the guesses for f_el and for f_rlx.
 _N, _U, _T_EL, _MU_EL, _T_RLX, _MU_RLX, START_COLUMNS = range(7)
-_measure = as_inner(stages.measure)
+_add, _measure = as_inner(stages.add), as_inner(stages.measure)
 
 
 class Tables(NamedTuple):
@@ -87,17 +87,38 @@ class Tables(NamedTuple):
 
 
 @inner
-def _begin(state: Array, first: int, column: int, inputs: Array, tables: Tables) -> None:
-    """A loop of its own, so that the processor can overlap the waits of several cells."""
-    levels, table, first_row = tables.levels, tables.neutral_table, tables.first_row
+def _combine(arrays: Array, first: int, weights: Array, tables: Tables, state: Array) -> None:
+    """`Stages.combine` and `_weigh` in one pass over the memory."""
+    (j, p), (k, q), (m, r), (o, s) = stages.terms(weights[1:], 1.0)
+    for row in range(len(state)):
+        cell, n, u = first + row, 0.0, 0.0
+        for i in range(state.shape[1]):
+            value = arrays[0, cell, i] + p * arrays[j, cell, i] + q * arrays[k, cell, i]
+            state[row, i] = value = value + r * arrays[m, cell, i] + s * arrays[o, cell, i]
+            n += value * tables.levels[STATES, i]
+            u += value * tables.levels[STATES_E, i]
+        tables.starts[row, _N], tables.starts[row, _U] = n, u
+
+
+@inner
+def _weigh(state: Array, tables: Tables) -> None:
     for row in range(len(state)):
         n = u = 0.0
         for i in range(state.shape[1]):
-            n += state[row, i] * levels[STATES, i]
-            u += state[row, i] * levels[STATES_E, i]
+            n += state[row, i] * tables.levels[STATES, i]
+            u += state[row, i] * tables.levels[STATES_E, i]
+        tables.starts[row, _N], tables.starts[row, _U] = n, u
+
+
+@inner
+def _guess(size: int, first: int, column: int, inputs: Array, tables: Tables) -> None:
+    """A loop of its own, so that the processor can overlap the waits of several cells."""
+    table, first_row = tables.neutral_table, tables.first_row
+    for row in range(size):
+        start = tables.starts[row]
+        n, u = start[_N], start[_U]
         u_el = tables.start_energy[first + row] + inputs[rows.U_EL, column + row]
-        n_el, start = -n * tables.exchanges_particles, tables.starts[row]
-        start[_N], start[_U] = n, u
+        n_el = -n * tables.exchanges_particles
         start[_T_EL], start[_MU_EL] = guess(table, first_row, u_el, n_el)
         start[_T_RLX], start[_MU_RLX] = guess(table, first_row, u_el + u, n_el + n)
 
@@ -107,11 +128,11 @@ def _evaluate(
     task: int, state: Array, first: int, column: int, inputs: Array, tables: Tables,
     change: Array, exchange: Array,
 ) -> None:  # fmt: skip
-    """All but the light."""
+    """All but the light, for a state that has been weighed."""
     levels, thermal, frozen = tables.levels, tables.scratch[THERMAL], tables.frozen
     tolerance = fermi.EXACT if task == OBSERVE else fermi.ENOUGH
     count, corrects = state.shape[1], tables.corrects
-    _begin(state, first, column, inputs, tables)
+    _guess(len(state), first, column, inputs, tables)
     for row in range(len(state)):
         cell, place, f, start = first + row, column + row, tables.scratch[row], tables.starts[row]
         n, u, u_el = start[_N], start[_U], tables.start_energy[cell] + inputs[rows.U_EL, place]
@@ -255,7 +276,6 @@ def work(
     """
     tables, (count, energies), stage = Tables(*packed), arrays.shape[1:], weights.shape[1] - 1
     flat, groups = arrays.reshape(len(arrays), count * energies), (count + GROUP - 1) // GROUP
-    flat_values = values.reshape(values.size)
     for row in range(len(exchange) if task == WHOLE_STAGE else 0):
         for cell in range(count):
             exchange[row, cell] = 0.0
@@ -268,18 +288,21 @@ def work(
         change, part, excited = changes[low:high], task, False
         if task == WHOLE_STAGE:
             if after_step:
-                stages.add(flat, start, tableau.RESULT[1:], 1.0, flat[0, start : start + length])
+                _add(flat, start, tableau.RESULT[1:], flat[0, start : start + length])
             excited = _is_excited(stage, value, first, inputs, tables, error_weights)
             part = LINEARISE if stage == 0 else RATES if excited else RESTING
         for time in range(0 if task == SOLVE else len(weights)):
             column = time * count + first
-            if stage and part != RESTING:
+            is_sum, adds = stage > 0 and part != RESTING, task == OBSERVE and len(increments) > 0
+            if is_sum:
                 low, high = _own_rows(values, column, size)
-                value, flat_value = values[low:high], flat_values[low * energies : high * energies]
-                stages.combine(flat, start, weights[time], flat_value)
-            for row in range(size if task == OBSERVE and len(increments) else 0):
+                value = values[low:high]
+                _combine(arrays, first, weights[time], tables, value)
+            for row in range(size if adds else 0):
                 for i in range(energies):
                     value[row, i] += increments[first + row, i]
+            if adds or not is_sum:
+                _weigh(value, tables)
             _evaluate(part, value, first, column, inputs, tables, change, exchange)
         _illuminate(size, first, inputs, tables, pairs, change, exchange)
         if excited or task == SOLVE:

@@ -39,13 +39,13 @@ class Stages:
         """The state plus the weighted increments; the state itself if there are none."""
         if len(weights) == 1 or not out.size:
             return np.asarray(self.state)
-        combine(self.flat, 0, weights, out.reshape(-1))
+        combine(self.flat, weights, out.reshape(-1))
         return out
 
     def add(self, weights: Array, to: Array) -> None:
         """Add the weighted increments."""
         if len(weights) and to.size:
-            add(self.flat, 0, weights, 1.0, to.reshape(-1))
+            add(self.flat, 0, weights, to.reshape(-1))
 
     def advance(self) -> None:
         self.add(tableau.RESULT[1:], self.state)
@@ -86,20 +86,19 @@ def weighted_sum(weights: Array, scale: float, vectors: Array, out: Array) -> No
 
 
 # Each is a single pass over memory, which makes it fast. A stage that is not computed yet may hold
-# anything, so the first one stands in for it, with no weight.
+# anything, so one that is stands in for it, with no weight.
 @kernel
-def combine(arrays: Array, start: int, w: Array, out: Array) -> None:
+def combine(arrays: Array, w: Array, out: Array) -> None:
     """`w` has a weight for the state too, which is 1."""
     (i, p), (j, q), (k, r), (m, s) = terms(w[1:], 1.0)
-    y, a, b = arrays[0, start:], arrays[i, start:], arrays[j, start:]
-    c, d = arrays[k, start:], arrays[m, start:]
+    y, a, b, c, d = arrays[0], arrays[i], arrays[j], arrays[k], arrays[m]
     for n in range(out.size):
         out[n] = y[n] + p * a[n] + q * b[n] + r * c[n] + s * d[n]
 
 
 @kernel
-def add(arrays: Array, start: int, w: Array, scale: float, out: Array) -> None:
-    (i, p), (j, q), (k, r), (m, s) = terms(w, scale)
+def add(arrays: Array, start: int, w: Array, out: Array) -> None:
+    (i, p), (j, q), (k, r), (m, s) = terms(w, 1.0)
     a, b, c, d = arrays[i, start:], arrays[j, start:], arrays[k, start:], arrays[m, start:]
     for n in range(out.size):
         out[n] += p * a[n] + q * b[n] + r * c[n] + s * d[n]
