@@ -74,7 +74,7 @@ class Source:
         self.deposits = np.array([beam.deposit for beam in beams]).reshape(len(beams), cells)
         self._energies = np.array([beam.absorbed for beam in beams])
         self._photons = np.array([beam.photon_energy for beam in beams])
-        self._before_start = [beam.delivered(start) for beam in beams]
+        self.before_start = [beam.delivered(start) for beam in beams]
         # In the order of their beginnings, with the latest end among those so far.
         spans = sorted((d + b.shape.begin, d + b.shape.end) for b in beams for d in b.delays)
         self._begins = [float(begin) for begin, _ in spans]
@@ -106,7 +106,7 @@ class Source:
 
     def delivered(self, time: float) -> Array:
         """The pulses of each beam that have arrived since the start."""
-        pairs = zip(self.beams, self._before_start, strict=True)
+        pairs = zip(self.beams, self.before_start, strict=True)
         return np.array([beam.delivered(time) - before for beam, before in pairs])
 
     def in_cells(self, amounts: Array) -> Array:
@@ -137,6 +137,6 @@ class Source:
         if not self._begun or self.pause(time, time):  # after a pulse, and before the next
             return 1.0
         begun = self._begun[max(bisect_right(self._opens, time) - 1, 0)]
-        amounts = zip(self.beams, delivered.tolist(), self._before_start, strict=True)
+        amounts = zip(self.beams, delivered.tolist(), self.before_start, strict=True)
         arrived = sum(beam.absorbed * (since + before) for beam, since, before in amounts)
         return max(1.0, 1 / (float(arrived) / begun + 1e-30))

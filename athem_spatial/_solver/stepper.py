@@ -1,6 +1,7 @@
 """Rosenbrock-W steps of the whole system. They never depend on the output times or on the end."""
 
 from bisect import bisect_right
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from athem_spatial._units import Array
 _FIRST_STEP = 10.0
 # Stages sit this far inside the step, so that a pulse's jump at its end belongs to the next one.
 _INSIDE = np.clip(tableau.NODES, 1e-7, 1 - 1e-7).tolist()
+_QUADRATURE = tableau.QUADRATURE.tolist()
 
 
 class StepFailure(Exception):
@@ -151,13 +153,17 @@ class Stepper:
         pause = source.pause(start, end)
         if pause in self._in_pauses:
             return self._in_pauses[pause]
-        intensities = source.intensities([start + length * node for node in _INSIDE])
-        before, after = source.delivered(start), source.delivered(end)
-        missed = after - before - length * tableau.QUADRATURE.dot(intensities)
-        intensities += missed / length
-        shifted_by = max(map(abs, missed.tolist()), default=0.0)
-        light = StepLight(intensities, before, after, shifted_by, pause is not None)
-        lit = light, source.in_cells(intensities[:, None])
+        # In plain numbers, since there are too few for arrays to pay.
+        times, rows, shifted_by = [start + length * node for node in _INSIDE], [], 0.0
+        for beam, earlier in zip(source.beams, source.before_start, strict=True):
+            rates = [beam.intensity(time) for time in times]
+            before, after = beam.delivered(start) - earlier, beam.delivered(end) - earlier
+            missed = after - before - length * sum(map(mul, _QUADRATURE, rates))
+            rows.append([before, after, *[rate + missed / length for rate in rates]])
+            shifted_by = max(shifted_by, abs(missed))
+        table = np.array(rows).reshape(len(rows), 2 + tableau.STAGES).T
+        light = StepLight(table[2:], table[0], table[1], shifted_by, pause is not None)
+        lit = light, source.in_cells(table[2:, None])
         self._in_pauses = {} if pause is None else {pause: lit}
         return lit
 
