@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from athem_spatial._cells.exchange import Observation
 from athem_spatial._errors import RunError
-from athem_spatial._heat.state import BATHS, ELECTRONS, MeshState
+from athem_spatial._heat.state import BATHS, MeshState
 from athem_spatial._jit import compact_kernel
 from athem_spatial._materials.laws import SLACK
 from athem_spatial._solver import lateral
@@ -22,7 +22,6 @@ from athem_spatial._units import Array
 # The heat baths in their order, and one more.
 _TEMPERATURES = ("T_el", "T_ph", "T_spin", "T_rlx")
 _T_EL, _T_PH, _T_SPIN, _T_RLX = range(4)
-_WITH_RELAXED = np.array([*range(BATHS), ELECTRONS])
 _TOTALS = ("film_absorbed", "film_energy", "front_heat", "back_heat")
 _VALUE, _TIME, _CELL, _PEAK_COLUMNS = range(4)
 _LARGE_OVERSHOOT = 5e-3
@@ -54,6 +53,7 @@ class Monitor:
         self._exists = np.zeros((len(_TEMPERATURES), len(problem.start_temperature)), bool)
         self._exists[_T_EL, problem.metal_cells] = self._exists[_T_RLX, problem.metal_cells] = True
         self._exists[_T_PH], self._exists[_T_SPIN] = True, problem.has_spins
+        self._at_step, self._metal = np.zeros(self._exists.shape), problem.metal_index
         self._starts_uneven = np.ptp(
             [problem.start_temperature, problem.start_electron_temperature]
         )
@@ -90,9 +90,9 @@ class Monitor:
 
     def watch_step(self, step: Step, frozen: Jacobian) -> None:
         self._last = step, frozen
-        temperatures = frozen.thermal.temperature.take(_WITH_RELAXED, axis=0)
-        temperatures[_T_RLX][self.problem.metal_cells] = frozen.cells.T_rlx
-        self._watch(step.start.time, temperatures)
+        self._at_step[:BATHS] = frozen.thermal.temperature
+        self._at_step[_T_RLX, self._metal] = frozen.cells.T_rlx
+        self._watch(step.start.time, self._at_step)
         if self.problem.rings and (text := lateral.heat_at_rim(self.problem, step)):
             self.warnings.setdefault("rim", text)
         if self.problem.ignored_spot and "lateral" not in self.warnings:

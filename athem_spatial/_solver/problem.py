@@ -83,6 +83,12 @@ class Problem:
         return np.flatnonzero(self._by_cell([bool(slab.metal) for slab in self.slabs]))
 
     @cached_property
+    def metal_index(self) -> Indices | slice:
+        """The same as a slice if they come first, which is much quicker."""
+        cells = self.metal_cells
+        return slice(len(cells)) if (cells == np.arange(len(cells))).all() else cells
+
+    @cached_property
     def has_spins(self) -> NDArray[np.bool_]:
         return self._by_cell([bool(slab.medium.spins) for slab in self.slabs])
 

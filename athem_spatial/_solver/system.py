@@ -63,9 +63,7 @@ class System:
     def __init__(self, problem: Problem, chunks: ChunkGroup) -> None:
         self.problem, self.chunks, self.baths = problem, chunks, problem.baths
         self.count, metal = len(problem.start_temperature), problem.metal_cells
-        # A slice is much quicker than a list of cells.
-        self.metal = slice(len(metal)) if (metal == np.arange(len(metal))).all() else metal
-        self.insulator = np.setdiff1d(np.arange(self.count), metal)
+        self.metal, self.insulator = problem.metal_index, np.delete(np.arange(self.count), metal)
         self.metal_count = len(metal)
         self._follows_conduction = any(m.model.follows_conduction for m in problem.metals)
 
