@@ -13,9 +13,10 @@ from athem_spatial._jit import aligned_zeros
 from athem_spatial._runs.driver import Driver
 from athem_spatial._solver.stepper import Stepper
 
-# Counted in the source for one energy in the dark, a multiply-add as one: two Fermi functions
-# at 33, their moments and the rates 12, the implicit solve 25, and the stage sums 4.
-OPERATIONS = 107
+# Counted in the source for one energy in the dark, a multiply-add as one. The rates take 16, the
+# implicit solve 25 and the stage sums 10. One or two Fermi functions take 25 each, at the two
+# thirds of the energies that lie within their edge.
+OPERATIONS = np.array([68, 84])
 ROUNDS = 20
 
 
@@ -67,7 +68,10 @@ if __name__ == "__main__":
         print(
             f"one energy, cell and stage, {name}: {np.median(seconds[name]) * 1e9 / values:.1f} ns"
         )
-    print(f"the machine's limit for {OPERATIONS} operations: {OPERATIONS * limit():.1f} ns")
+    low, high = OPERATIONS * limit()
+    print(
+        f"its arithmetic in the dark, at the rate of bare multiply-adds: {low:.1f} to {high:.1f} ns"
+    )
     shares = {
         "cell kernels": total["dark"] + total["lit"],
         "mesh, step control and Python": total["steps"] - total["dark"] - total["lit"],
