@@ -1,6 +1,7 @@
 """How Zarr reaches a store's files. A bare path would do for neither reading nor writing."""
 
 import asyncio
+import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -74,10 +75,9 @@ class WrittenFiles(_Files):
 
     def array(self, name: str) -> Any:
         # A chunk that is all NaN gets a file too, so that every missing file is a fault.
-        array: Any = zarr.open_array(self, path=name, mode="r+", zarr_format=3)
-        return zarr.Array(
-            zarr.AsyncArray(array.metadata, array.store_path, {"write_empty_chunks": True})
-        )
+        metadata = json.loads((self.root / name / "zarr.json").read_bytes())
+        path = StorePath(self, name)
+        return zarr.Array(zarr.AsyncArray(metadata, path, {"write_empty_chunks": True}))
 
     def sync(self) -> Checksums:
         """Of the chunks written since the last call, once they are on the disk."""
