@@ -1,7 +1,5 @@
 """The commands and their options. Each imports what it needs, so that --help is quick."""
 
-import atexit
-import gc
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -10,6 +8,7 @@ import typer
 
 from athem_spatial._errors import AthemError, InputError, printable
 from athem_spatial._version import __version__
+from athem_spatial._workers.startup import collect_garbage_rarely
 
 app = typer.Typer(
     add_completion=False,
@@ -373,9 +372,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # an old Windows console has no µ or Å
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    # Collecting among the libraries' long-lived objects would take a second of a three-second run.
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
+    collect_garbage_rarely()
     try:
         app(prog_name="athem")
     except (AthemError, OSError, MemoryError) as error:

@@ -9,6 +9,8 @@ from typing import Any, TypeVar
 
 import psutil
 
+from athem_spatial._workers.startup import collect_garbage_rarely
+
 Result = TypeVar("Result")
 
 
@@ -37,7 +39,7 @@ class Processes:
             if self._is_closed:
                 raise ProcessLost("stopped")
             if not self._idle:
-                start = {"initializer": _leave_with, "initargs": (os.getpid(),)}
+                start = {"initializer": _begin, "initargs": (os.getpid(),)}
                 self._idle.append(ProcessPoolExecutor(1, **start))
             self._busy.append(pool := self._idle.pop())
             future = pool.submit(function)
@@ -56,6 +58,11 @@ class Processes:
             self._is_closed, idle, busy = True, list(self._idle), list(self._busy)
         for pool in busy + idle:
             pool.shutdown(kill_workers=pool in busy)
+
+
+def _begin(parent: int) -> None:
+    collect_garbage_rarely()
+    _leave_with(parent)
 
 
 def _leave_with(parent: int) -> None:
