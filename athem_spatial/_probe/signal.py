@@ -85,7 +85,8 @@ class ProbedSample:
                 change = of_edge + change if self._any_M else of_edge
             electrons.append(change)
         if not self.split:
-            return np.asarray(lattice + electrons[0])[..., None, :, :]
+            lattice += electrons[0]
+            return lattice[..., None, :, :]
         every, thermal = electrons
         causes = lattice + every, slabs.cold + (every - thermal), slabs.cold + thermal, lattice
         return np.stack(np.broadcast_arrays(*causes), axis=-3)

@@ -53,10 +53,7 @@ def reflected_and_transmitted(
         echo = surviving**2 * reflected
         entering = onward / np.maximum(1 - back * echo, 1e-15)
         reflected, passed = front + entering * echo * returning, entering * surviving * passed
-    outer = permittivity[:, [0, -1]]
-    flux = (np.sqrt(outer - along[1]) / (outer if light.polarization == "p" else 1)).real
-    transmitted = passed * flux[:, 1] / flux[:, 0]
-    return reflected.reshape(*leading, colours), transmitted.reshape(*leading, colours)
+    return reflected.reshape(*leading, colours), passed.reshape(*leading, colours)
 
 
 @inner
@@ -134,17 +131,18 @@ def _cross(
 ) -> None:  # fmt: skip
     """|r|^2 and |t|^2 of the slabs between the half spaces `first` and `last`.
 
-    `along` holds each colour's wavenumber in vacuum, and its (n sin(angle))^2.
+    `along` holds each colour's wavenumber in vacuum, and its (n sin(angle))^2. In the stack's two
+    outer media, |t|^2 counts the flux of energy, which is Re y times the field's square.
     """
     colours, direction = permittivity.shape[2], 1 if last > first else -1
     wavenumber, tangential = along[0], along[1]
-    growth = fields[_GROWTH]
+    growth, leaves = fields[_GROWTH], last == 0 or last == permittivity.shape[1] - 1
     for stack in range(len(permittivity)):
         for i in range(colours):
             eps = permittivity[stack, last, i]
             y = _normal_index(eps, tangential[i]) / (eps if is_p else 1)
             fields[0, i], fields[1, i], fields[2, i], fields[3, i] = 1.0, 0.0, y.real, y.imag
-            growth[i] = 0.0
+            growth[i], shares[1, stack, i] = 0.0, y.real if leaves else 1.0
         for slab in range(last - direction, first, -direction):
             row, width, thick = permittivity[stack, slab], widths[slab], 0
             for i in range(np.uintp(colours)):
@@ -166,7 +164,8 @@ def _cross(
             u, v = y * complex(fields[0, i], fields[1, i]), complex(fields[2, i], fields[3, i])
             incident = _square(u + v)
             shares[0, stack, i] = _square(u - v) / incident
-            shares[1, stack, i] = 4 * _square(y) / incident * math.exp(-2 * growth[i])
+            passed = 4 * _square(y) / incident * math.exp(-2 * growth[i])
+            shares[1, stack, i] *= passed / (y.real if first == 0 else 1.0)
 
 
 @inner
