@@ -4,7 +4,7 @@ Energies are in eV from the Fermi level, and fields go as exp(-iwt).
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy  # which loads its slow parts only when they are used
@@ -77,12 +77,7 @@ class Edge:
 
     def on_grid(self, energy: Array, photon_energy: Array) -> "EdgeMatrix":
         """f is linear between these ascending energies, and does not change beyond them."""
-        upper = _interpolation(energy, self._gaps - self.threshold)
-        lower = _interpolation(energy, np.full(len(self._gaps), -self.threshold))
-        lines = self._resonances(photon_energy).view(float)
-        matrix = (lower - upper).multiply(self._strengths).tocsr() @ lines
-        bins = np.flatnonzero(matrix.any(axis=1))
-        return EdgeMatrix(bins, energy[bins], matrix[bins])
+        return _on_grid(self, tuple(energy.tolist()), tuple(photon_energy.tolist()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +103,17 @@ class EdgeMatrix:
         if athermal is not None and athermal.size:
             f[0] += athermal.take(self.bins, axis=-1)
         return (f @ self.weights).view(complex).swapaxes(0, -3)
+
+
+@lru_cache(maxsize=4)  # Most runs of a fit or a sweep have the same.
+def _on_grid(edge: Edge, energies: tuple[float, ...], colours: tuple[float, ...]) -> EdgeMatrix:
+    energy = np.array(energies)
+    upper = _interpolation(energy, edge._gaps - edge.threshold)
+    lower = _interpolation(energy, np.full(len(edge._gaps), -edge.threshold))
+    lines = edge._resonances(np.array(colours)).view(float)
+    matrix = (lower - upper).multiply(edge._strengths).tocsr() @ lines
+    bins = np.flatnonzero(matrix.any(axis=1))
+    return EdgeMatrix(bins, energy[bins], matrix[bins])
 
 
 @kernel
