@@ -31,7 +31,7 @@ _STEPS_PER_BLUR = 128
 class Probing:
     """What the driver asks of a probe. This is the answer of a run that has none."""
 
-    reads_carriers = False
+    reads_carriers = False  # at the snapshots
 
     def follow(self, step: Step) -> None:
         """Called for each step, before its snapshots."""
@@ -126,6 +126,7 @@ class _BlurredProbe(_SharpProbe):
         self.spans: list[Array] = []
         self.samples: list[Array] = []
         self.observed = self.written = 0
+        self.reads_carriers = False
         self._blur_at = _STEPS_PER_BLUR
 
     def follow(self, step: Step) -> None:
@@ -174,9 +175,8 @@ class _BlurredProbe(_SharpProbe):
             return
 
         def at(moment: float) -> Array:
-            found = observe(
-                self.stepper.system, step, np.array([moment]), None, self.reads_carriers
-            )
+            reads_carriers = bool(self.sample.edges)
+            found = observe(self.stepper.system, step, np.array([moment]), None, reads_carriers)
             return np.asarray(self._signals(found)[0])
 
         excitation = self.stepper.problem.excitation
