@@ -62,12 +62,16 @@ def cluster():
     boltzmann = {"model.kind": "boltzmann"}
     spot = {"laser.spot_radius": "500 nm", "solver.rings": 40}
     cases = {
+        "athem, 1,000 cells": with_cells(1000),
         "athem, 4,000 cells": with_cells(4000),
         "athem, 16,000 cells": with_cells(16000),
+        "boltzmann, 200 cells": with_cells(200, **boltzmann),
         "boltzmann, 800 cells": with_cells(800, **boltzmann),
         "boltzmann, 2,400 cells": with_cells(2400, **boltzmann),
+        "athem spot, 1,200 cells": with_cells(30, **spot),
         "athem spot, 4,000 cells": with_cells(100, **spot),
         "athem spot, 16,000 cells": with_cells(400, **spot),
+        "boltzmann spot, 400 cells": with_cells(10, **spot, **boltzmann),
         "boltzmann spot, 1,200 cells": with_cells(30, **spot, **boltzmann),
         "boltzmann spot, 3,200 cells": with_cells(80, **spot, **boltzmann),
     }
@@ -84,7 +88,7 @@ def cluster():
         for name, whole in cases.items():
             case = whole.replace({"time.end": "-100 fs"})
             one, two = partial(stored, case, workers=1), partial(stored, case, scheduler=client)
-            compare(f"{name}, one thread / cluster", one, two, 1, warm_up=False)
+            compare(f"{name}, one thread / cluster", one, two, 3, warm_up=False)
 
 
 if __name__ == "__main__":
