@@ -62,9 +62,9 @@ def cluster():
     boltzmann = {"model.kind": "boltzmann"}
     spot = {"laser.spot_radius": "500 nm", "solver.rings": 40}
     cases = {
-        "athem, 1,000 cells": with_cells(1000),
         "athem, 4,000 cells": with_cells(4000),
         "athem, 16,000 cells": with_cells(16000),
+        "athem, 48,000 cells": with_cells(48000),
         "boltzmann, 200 cells": with_cells(200, **boltzmann),
         "boltzmann, 800 cells": with_cells(800, **boltzmann),
         "boltzmann, 2,400 cells": with_cells(2400, **boltzmann),
