@@ -86,7 +86,7 @@ def weighted_sum(weights: Array, scale: float, vectors: Array, out: Array) -> No
 
 
 # Each is a single pass over memory, which makes it fast. A stage that is not computed yet may hold
-# anything, so one that is stands in for it, with no weight.
+# anything, so the first increment, or else the state, stands in for it with no weight.
 @kernel
 def combine(arrays: Array, w: Array, out: Array) -> None:
     """`w` has a weight for the state too, which is 1."""
